@@ -1,0 +1,1 @@
+"""Stand-ins for the providers and WebEngage, for local use only."""
