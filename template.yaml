@@ -1,0 +1,1298 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: Veilpost delivers WebEngage's email and WhatsApp messages to recipients that WebEngage knows only as tokens.
+
+# docs/deploy.md describes the parameters and outputs; docs/runbook.md has an entry for each alarm.
+Parameters:
+  # Keys
+  KmsKeyArn:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[^:]+:kms:[^:]+:\d{12}:key/[\w-]+)?$
+    ConstraintDescription: must be empty or a key ARN (not an alias)
+    Description: Your own symmetric key for addresses. Empty creates one, which outlives the stack.
+  EarlierKmsKeyArns:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[^:]+:kms:[^:]+:\d{12}:key/[\w-]+(,arn:[^:]+:kms:[^:]+:\d{12}:key/[\w-]+)*)?$
+    ConstraintDescription: must be empty or key ARNs separated by commas, without spaces
+    Description: Symmetric keys whose tokens must still decrypt.
+  RsaKeySpec:
+    Type: String
+    Default: none
+    AllowedValues: [none, RSA_2048, RSA_3072]
+    Description: Creates an RSA key, which outlives the stack, for systems that encrypt offline. Ignored when RsaKeyArn is set.
+  RsaKeyArn:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[^:]+:kms:[^:]+:\d{12}:key/[\w-]+)?$
+    ConstraintDescription: must be empty or a key ARN (not an alias)
+    Description: Your own RSA key.
+  EarlierRsaKeyArns:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[^:]+:kms:[^:]+:\d{12}:key/[\w-]+(,arn:[^:]+:kms:[^:]+:\d{12}:key/[\w-]+)*)?$
+    ConstraintDescription: must be empty or key ARNs separated by commas, without spaces
+    Description: RSA keys whose tokens must still decrypt.
+
+  # Options
+  EnableSes:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Lets deliver send through Amazon SES, and routes the events of that mail to webhook.
+  VpcSubnetIds:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(subnet-[0-9a-f]+(,subnet-[0-9a-f]+)*)?$
+    ConstraintDescription: must be empty or subnet ids separated by commas, without spaces
+    Description: Private subnets with a NAT route, which give deliver and dsn a fixed source address.
+  VpcSecurityGroupIds:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(sg-[0-9a-f]+(,sg-[0-9a-f]+)*)?$
+    ConstraintDescription: must be empty or security group ids separated by commas, without spaces
+    Description: Security groups for deliver and dsn in those subnets.
+  AlarmEmail:
+    Type: String
+    Default: ""
+    Description: An address to subscribe to the alarm topic.
+  Architecture:
+    Type: String
+    Default: x86_64
+    AllowedValues: [x86_64, arm64]
+    Description: arm64 is untested. Give sam build the same value.
+
+  # Logs
+  LogLevel:
+    Type: String
+    Default: info
+    AllowedValues: [error, warn, info, debug, trace]
+    Description: No level logs an address.
+  LogRetentionDays:
+    Type: Number
+    Default: 30
+    AllowedValues: [1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 2192, 2557, 2922, 3288, 3653]
+  EnableAccessLogs:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Logs a line for each HTTP request, with its route but not its path, headers or body.
+
+  # Sizing
+  SendMemoryMb: {Type: Number, Default: 256, MinValue: 128, MaxValue: 10240}
+  DecryptMemoryMb: {Type: Number, Default: 256, MinValue: 128, MaxValue: 10240}
+  DeliverMemoryMb: {Type: Number, Default: 512, MinValue: 256, MaxValue: 10240}
+  WebhookMemoryMb: {Type: Number, Default: 256, MinValue: 128, MaxValue: 10240}
+  DsnMemoryMb: {Type: Number, Default: 256, MinValue: 128, MaxValue: 10240}
+  PromotionalBatchSize:
+    Type: Number
+    Default: 10
+    MinValue: 1
+    MaxValue: 100
+    Description: Promotional jobs in one invocation of deliver.
+  TransactionalBatchSize:
+    Type: Number
+    Default: 10
+    MinValue: 1
+    MaxValue: 10
+    Description: Transactional jobs in one invocation of deliver. These never wait for a batch to fill, which caps it at 10.
+  ReportsBatchSize:
+    Type: Number
+    Default: 10
+    MinValue: 1
+    MaxValue: 100
+    Description: Reports in one invocation of dsn.
+  BatchWindowSeconds:
+    Type: Number
+    Default: 1
+    MinValue: 0
+    MaxValue: 20
+    Description: How long promotional jobs and reports wait for a batch to fill. Batches above 10 need 1 or more.
+  TransactionalConcurrency: {Type: Number, Default: 10, MinValue: 2, MaxValue: 1000}
+  PromotionalConcurrency: {Type: Number, Default: 20, MinValue: 2, MaxValue: 1000}
+  ReportsConcurrency: {Type: Number, Default: 20, MinValue: 2, MaxValue: 1000}
+  WorkerTimeoutSeconds:
+    Type: Number
+    Default: 60
+    MinValue: 20
+    MaxValue: 900
+    Description: The timeout of deliver and dsn.
+  VisibilityTimeoutSeconds:
+    Type: Number
+    Default: 360
+    MinValue: 20
+    MaxValue: 43200
+    Description: How long a message is hidden after a crash. At least WorkerTimeoutSeconds; AWS advises six times as much.
+  ConfigCacheSeconds:
+    Type: Number
+    Default: 60
+    MinValue: 0
+    MaxValue: 3600
+    Description: How long a function keeps its configuration, and so how long a push takes to apply.
+
+  EmulatorUrl:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(http://127\.0\.0\.1:\d+)?$
+    ConstraintDescription: must be empty on AWS
+    Description: Set by the local stack. Leave it empty on AWS.
+
+Rules:
+  VpcNeedsSecurityGroups:
+    RuleCondition: !Not [!Equals [!Ref VpcSubnetIds, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref VpcSecurityGroupIds, ""]]
+        AssertDescription: VpcSubnetIds needs VpcSecurityGroupIds.
+  VpcNeedsSubnets:
+    RuleCondition: !Not [!Equals [!Ref VpcSecurityGroupIds, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref VpcSubnetIds, ""]]
+        AssertDescription: VpcSecurityGroupIds needs VpcSubnetIds.
+
+Conditions:
+  CreatesKmsKey: !Equals [!Ref KmsKeyArn, ""]
+  HasEarlierKmsKeys: !Not [!Equals [!Ref EarlierKmsKeyArns, ""]]
+  HasOwnRsaKey: !Not [!Equals [!Ref RsaKeyArn, ""]]
+  CreatesRsaKey: !And [!Not [!Condition HasOwnRsaKey], !Not [!Equals [!Ref RsaKeySpec, none]]]
+  HasRsaKey: !Or [!Condition HasOwnRsaKey, !Condition CreatesRsaKey]
+  HasEarlierRsaKeys: !Not [!Equals [!Ref EarlierRsaKeyArns, ""]]
+  UsesSes: !Equals [!Ref EnableSes, "true"]
+  UsesVpc: !And [!Not [!Equals [!Ref VpcSubnetIds, ""]], !Not [!Equals [!Ref VpcSecurityGroupIds, ""]]]
+  HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  LogsAccess: !Equals [!Ref EnableAccessLogs, "true"]
+  OnAws: !Equals [!Ref EmulatorUrl, ""]
+
+Globals:
+  Function:
+    Runtime: provided.al2023
+    Handler: bootstrap
+    Architectures: [!Ref Architecture]
+    LoggingConfig:
+      LogFormat: JSON
+      # WARN drops the START and REPORT lines of each invocation, a large part of the bill.
+      SystemLogLevel: WARN
+      # The functions filter by LOG_LEVEL. A filter here would also drop their metric lines.
+      ApplicationLogLevel: TRACE
+    Environment:
+      Variables:
+        STACK_NAME: !Ref AWS::StackName
+        LOG_LEVEL: !Ref LogLevel
+        AWS_ENDPOINT_URL: !Ref EmulatorUrl
+
+Resources:
+  # ---------------------------------------------------------------- HTTP API
+  # Plain resources, because the local emulator does not import the OpenAPI body of SAM's HttpApi.
+
+  Api:
+    Type: AWS::ApiGatewayV2::Api
+    Properties:
+      Name: !Ref AWS::StackName
+      ProtocolType: HTTP
+
+  Stage:
+    Type: AWS::ApiGatewayV2::Stage
+    Properties:
+      ApiId: !Ref Api
+      StageName: $default
+      AutoDeploy: true
+      AccessLogSettings: !If
+        - LogsAccess
+        - DestinationArn: !GetAtt AccessLogGroup.Arn
+          # The route, never the path: an unsubscribe path is a credential.
+          Format: >-
+            {"time":"$context.requestTime","requestId":"$context.requestId","route":"$context.routeKey",
+            "status":"$context.status","latencyMs":"$context.responseLatency"}
+        - !Ref AWS::NoValue
+
+  AccessLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: LogsAccess
+    Properties:
+      LogGroupName: !Sub /aws/vendedlogs/${AWS::StackName}-access
+      RetentionInDays: !Ref LogRetentionDays
+
+  SendIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !Sub arn:${AWS::Partition}:apigateway:${AWS::Region}:lambda:path/2015-03-31/functions/${SendFunction.Arn}/invocations
+      PayloadFormatVersion: "2.0"
+
+  SendApiPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !Ref SendFunction
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  WebhookIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !Sub arn:${AWS::Partition}:apigateway:${AWS::Region}:lambda:path/2015-03-31/functions/${WebhookFunction.Arn}/invocations
+      PayloadFormatVersion: "2.0"
+
+  WebhookApiPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !Ref WebhookFunction
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  EmailRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /email
+      Target: !Sub integrations/${SendIntegration}
+
+  WhatsAppRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /whatsapp
+      Target: !Sub integrations/${SendIntegration}
+
+  WebhookCheckRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /webhooks/{provider}
+      Target: !Sub integrations/${WebhookIntegration}
+
+  WebhookEventsRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/{provider}
+      Target: !Sub integrations/${WebhookIntegration}
+
+  WebhookTokenRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/{provider}/token
+      Target: !Sub integrations/${WebhookIntegration}
+
+  UnsubscribePageRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /unsubscribe/{token}
+      Target: !Sub integrations/${WebhookIntegration}
+
+  UnsubscribeRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /unsubscribe/{token}
+      Target: !Sub integrations/${WebhookIntegration}
+
+  # ---------------------------------------------------------------- Functions
+  # Every role is written out: SAM's implicit SQS policy would read every queue in the account.
+  # One root CodeUri lets the five builds share one compilation.
+
+  SendFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: send}
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-send
+      Description: Authenticates WebEngage's requests and queues them.
+      CodeUri: .
+      Role: !GetAtt SendRole.Arn
+      MemorySize: !Ref SendMemoryMb
+      Timeout: 25
+      LoggingConfig: {LogGroup: !Ref SendLogGroup}
+      Environment:
+        Variables:
+          CONFIG_SECRET: !Ref SendConfigSecret
+          CONFIG_CACHE_SECONDS: !Ref ConfigCacheSeconds
+          TRANSACTIONAL_QUEUE_URL: !Ref TransactionalQueue
+          PROMOTIONAL_QUEUE_URL: !Ref PromotionalQueue
+          BUCKET: !Ref Bucket
+
+  SendLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-send
+      RetentionInDays: !Ref LogRetentionDays
+
+  SendRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      Policies:
+        - PolicyName: send
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt SendLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt SendConfigSecret.Id
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt TransactionalQueue.Arn, !GetAtt PromotionalQueue.Arn]
+              - Effect: Allow
+                Action: s3:PutObject
+                Resource: !Sub ${Bucket.Arn}/jobs/*
+
+  DecryptFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: decrypt}
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-decrypt
+      Description: Turns tokens into addresses, for deliver.
+      CodeUri: .
+      Role: !GetAtt DecryptRole.Arn
+      MemorySize: !Ref DecryptMemoryMb
+      Timeout: 15
+      LoggingConfig: {LogGroup: !Ref DecryptLogGroup}
+      Environment:
+        Variables:
+          KMS_KEY_ARNS: !Join [",", [!If [CreatesKmsKey, !GetAtt AddressKey.Arn, !Ref KmsKeyArn], !Ref EarlierKmsKeyArns]]
+          RSA_KEY_ARNS: !Join [",", [!If [CreatesRsaKey, !GetAtt RsaKey.Arn, !Ref RsaKeyArn], !Ref EarlierRsaKeyArns]]
+
+  DecryptLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-decrypt
+      RetentionInDays: !Ref LogRetentionDays
+
+  DecryptRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      Policies:
+        - PolicyName: decrypt
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt DecryptLogGroup.Arn
+              - Effect: Allow
+                Action: kms:Decrypt
+                Resource: !If [CreatesKmsKey, !GetAtt AddressKey.Arn, !Ref KmsKeyArn]
+              - !If
+                - HasEarlierKmsKeys
+                - Effect: Allow
+                  Action: kms:Decrypt
+                  Resource: !Split [",", !Ref EarlierKmsKeyArns]
+                - !Ref AWS::NoValue
+              - !If
+                - HasRsaKey
+                - Effect: Allow
+                  Action: kms:Decrypt
+                  Resource: !If [CreatesRsaKey, !GetAtt RsaKey.Arn, !Ref RsaKeyArn]
+                - !Ref AWS::NoValue
+              - !If
+                - HasEarlierRsaKeys
+                - Effect: Allow
+                  Action: kms:Decrypt
+                  Resource: !Split [",", !Ref EarlierRsaKeyArns]
+                - !Ref AWS::NoValue
+
+  DeliverFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: deliver}
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-deliver
+      Description: Claims a job, calls the provider, and backs off or finishes.
+      CodeUri: .
+      Role: !GetAtt DeliverRole.Arn
+      MemorySize: !Ref DeliverMemoryMb
+      Timeout: !Ref WorkerTimeoutSeconds
+      LoggingConfig: {LogGroup: !Ref DeliverLogGroup}
+      Environment:
+        Variables:
+          CONFIG_SECRET: !Ref DeliverConfigSecret
+          CONFIG_CACHE_SECONDS: !Ref ConfigCacheSeconds
+          KEY_SECRET: !Ref KeySecret
+          TABLE: !Ref Table
+          BUCKET: !Ref Bucket
+          TRANSACTIONAL_QUEUE_URL: !Ref TransactionalQueue
+          PROMOTIONAL_QUEUE_URL: !Ref PromotionalQueue
+          REPORTS_QUEUE_URL: !Ref ReportsQueue
+          DECRYPT_FUNCTION: !Ref DecryptFunction
+          PUBLIC_URL: !If [OnAws, !GetAtt Api.ApiEndpoint, !Sub "${EmulatorUrl}/_aws/execute-api/${Api}/$default"]
+          SES_CONFIGURATION_SET: !If [UsesSes, !Ref SesConfigurationSet, ""]
+      # Backoff sends delayed copies to its own queue; the code caps their number and age.
+      RecursiveLoop: Allow
+      VpcConfig: !If
+        - UsesVpc
+        - SubnetIds: !Split [",", !Ref VpcSubnetIds]
+          SecurityGroupIds: !Split [",", !Ref VpcSecurityGroupIds]
+        - !Ref AWS::NoValue
+      Events:
+        Transactional:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt TransactionalQueue.Arn
+            BatchSize: !Ref TransactionalBatchSize
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig:
+              MaximumConcurrency: !Ref TransactionalConcurrency
+        Promotional:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt PromotionalQueue.Arn
+            BatchSize: !Ref PromotionalBatchSize
+            MaximumBatchingWindowInSeconds: !Ref BatchWindowSeconds
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig:
+              MaximumConcurrency: !Ref PromotionalConcurrency
+
+  DeliverLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-deliver
+      RetentionInDays: !Ref LogRetentionDays
+
+  DeliverRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: !If [UsesVpc, [!Ref VpcPolicy], !Ref "AWS::NoValue"]
+      Policies:
+        - PolicyName: deliver
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt DeliverLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: [!GetAtt DeliverConfigSecret.Id, !GetAtt KeySecret.Id]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:SendMessage"]
+                Resource: [!GetAtt TransactionalQueue.Arn, !GetAtt PromotionalQueue.Arn]
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt ReportsQueue.Arn
+              - Effect: Allow
+                Action: s3:GetObject
+                Resource: !Sub ${Bucket.Arn}/jobs/*
+              # Without it, S3 reports an expired job as "access denied" and not as missing.
+              - Effect: Allow
+                Action: s3:ListBucket
+                Resource: !GetAtt Bucket.Arn
+              - Effect: Allow
+                Action: lambda:InvokeFunction
+                Resource: !GetAtt DecryptFunction.Arn
+              - !If
+                - UsesSes
+                - Effect: Allow
+                  Action: ["ses:SendEmail", "ses:SendRawEmail"]
+                  Resource:
+                    - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+                    - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${SesConfigurationSet}
+                - !Ref AWS::NoValue
+
+  WebhookFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: webhook}
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-webhook
+      Description: Verifies providers' events and unsubscribe links, and queues reports.
+      CodeUri: .
+      Role: !GetAtt WebhookRole.Arn
+      MemorySize: !Ref WebhookMemoryMb
+      Timeout: 25
+      LoggingConfig: {LogGroup: !Ref WebhookLogGroup}
+      Environment:
+        Variables:
+          CONFIG_SECRET: !Ref WebhookConfigSecret
+          CONFIG_CACHE_SECONDS: !Ref ConfigCacheSeconds
+          KEY_SECRET: !Ref KeySecret
+          REPORTS_QUEUE_URL: !Ref ReportsQueue
+
+  WebhookLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-webhook
+      RetentionInDays: !Ref LogRetentionDays
+
+  WebhookRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      Policies:
+        - PolicyName: webhook
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt WebhookLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: [!GetAtt WebhookConfigSecret.Id, !GetAtt KeySecret.Id]
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt ReportsQueue.Arn
+
+  DsnFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: dsn}
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-dsn
+      Description: Advances a message's state and tells WebEngage.
+      CodeUri: .
+      Role: !GetAtt DsnRole.Arn
+      MemorySize: !Ref DsnMemoryMb
+      Timeout: !Ref WorkerTimeoutSeconds
+      LoggingConfig: {LogGroup: !Ref DsnLogGroup}
+      Environment:
+        Variables:
+          CONFIG_SECRET: !Ref DsnConfigSecret
+          CONFIG_CACHE_SECONDS: !Ref ConfigCacheSeconds
+          TABLE: !Ref Table
+          REPORTS_QUEUE_URL: !Ref ReportsQueue
+          REPORTS_DEAD_LETTER_URL: !Ref ReportsDeadLetters
+      # Backoff sends delayed copies to its own queue; the code caps their number and age.
+      RecursiveLoop: Allow
+      VpcConfig: !If
+        - UsesVpc
+        - SubnetIds: !Split [",", !Ref VpcSubnetIds]
+          SecurityGroupIds: !Split [",", !Ref VpcSecurityGroupIds]
+        - !Ref AWS::NoValue
+      Events:
+        Reports:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt ReportsQueue.Arn
+            BatchSize: !Ref ReportsBatchSize
+            MaximumBatchingWindowInSeconds: !Ref BatchWindowSeconds
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig:
+              MaximumConcurrency: !Ref ReportsConcurrency
+
+  DsnLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-dsn
+      RetentionInDays: !Ref LogRetentionDays
+
+  DsnRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: !If [UsesVpc, [!Ref VpcPolicy], !Ref "AWS::NoValue"]
+      Policies:
+        - PolicyName: dsn
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt DsnLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt DsnConfigSecret.Id
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:SendMessage"]
+                Resource: !GetAtt ReportsQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt ReportsDeadLetters.Arn
+
+  VpcPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: UsesVpc
+    Properties:
+      Description: Lets Lambda, but not the functions' own code, manage their network interfaces.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - ec2:AssignPrivateIpAddresses
+              - ec2:CreateNetworkInterface
+              - ec2:DeleteNetworkInterface
+              - ec2:DescribeNetworkInterfaces
+              - ec2:DescribeSubnets
+              - ec2:UnassignPrivateIpAddresses
+            Resource: "*" # Lambda requires it
+          - Effect: Deny
+            Action: ec2:*
+            Resource: "*"
+            Condition:
+              ArnLike:
+                lambda:SourceFunctionArn: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-*
+
+  # ---------------------------------------------------------------- Queues and storage
+  # A dead letter keeps its original age, so its queue has the longer retention (14 days against 7).
+  # Attempts travel in the message: maxReceiveCount catches only crashes and throttles.
+
+  TransactionalQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      QueueName: !Sub ${AWS::StackName}-transactional
+      SqsManagedSseEnabled: true
+      MaximumMessageSize: 1048576
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: !Ref VisibilityTimeoutSeconds
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt TransactionalDeadLetters.Arn, maxReceiveCount: 10}
+
+  TransactionalDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties:
+      QueueName: !Sub ${AWS::StackName}-transactional-dead
+      SqsManagedSseEnabled: true
+      MaximumMessageSize: 1048576
+      MessageRetentionPeriod: 1209600
+
+  PromotionalQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      QueueName: !Sub ${AWS::StackName}-promotional
+      SqsManagedSseEnabled: true
+      MaximumMessageSize: 1048576
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: !Ref VisibilityTimeoutSeconds
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt PromotionalDeadLetters.Arn, maxReceiveCount: 10}
+
+  PromotionalDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties:
+      QueueName: !Sub ${AWS::StackName}-promotional-dead
+      SqsManagedSseEnabled: true
+      MaximumMessageSize: 1048576
+      MessageRetentionPeriod: 1209600
+
+  ReportsQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      QueueName: !Sub ${AWS::StackName}-reports
+      SqsManagedSseEnabled: true
+      MaximumMessageSize: 1048576
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: !Ref VisibilityTimeoutSeconds
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt ReportsDeadLetters.Arn, maxReceiveCount: 10}
+
+  ReportsDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties:
+      QueueName: !Sub ${AWS::StackName}-reports-dead
+      SqsManagedSseEnabled: true
+      MaximumMessageSize: 1048576
+      MessageRetentionPeriod: 1209600
+
+  # Retained, because it holds the suppression list.
+  Table:
+    Type: AWS::DynamoDB::Table
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}]
+      KeySchema: [{AttributeName: pk, KeyType: HASH}]
+      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+
+  # Holds jobs that are too large for a queue.
+  Bucket:
+    Type: AWS::S3::Bucket
+    Properties:
+      BucketEncryption:
+        ServerSideEncryptionConfiguration:
+          - ServerSideEncryptionByDefault: {SSEAlgorithm: AES256}
+      OwnershipControls:
+        Rules: [{ObjectOwnership: BucketOwnerEnforced}]
+      PublicAccessBlockConfiguration:
+        BlockPublicAcls: true
+        BlockPublicPolicy: true
+        IgnorePublicAcls: true
+        RestrictPublicBuckets: true
+      LifecycleConfiguration:
+        Rules:
+          # Long enough to redrive a dead letter on its last day and retry it.
+          - {Id: expire-jobs, Status: Enabled, Prefix: jobs/, ExpirationInDays: 21}
+
+  BucketPolicy:
+    Type: AWS::S3::BucketPolicy
+    Condition: OnAws # the emulator speaks plain HTTP
+    Properties:
+      Bucket: !Ref Bucket
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Sid: TlsOnly
+            Effect: Deny
+            Principal: "*"
+            Action: s3:*
+            Resource: [!GetAtt Bucket.Arn, !Sub "${Bucket.Arn}/*"]
+            Condition:
+              Bool: {"aws:SecureTransport": "false"}
+
+  # ---------------------------------------------------------------- Secrets and keys
+  # `veilpost config push` writes the four configuration secrets; `{}` refuses every request.
+  # Never edit a SecretString or GenerateSecretString here: the update would replace the live value.
+
+  SendConfigSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: Configuration of Veilpost's send function
+      SecretString: "{}"
+
+  DeliverConfigSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: Configuration of Veilpost's deliver function
+      SecretString: "{}"
+
+  WebhookConfigSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: Configuration of Veilpost's webhook function
+      SecretString: "{}"
+
+  DsnConfigSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: Configuration of Veilpost's dsn function
+      SecretString: "{}"
+
+  # Retained, because the suppression list and unsubscribe links mean nothing without it.
+  KeySecret:
+    Type: AWS::SecretsManager::Secret
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: Veilpost's root key for fingerprints and signatures. Do not rotate it.
+      GenerateSecretString: {PasswordLength: 64, ExcludePunctuation: true}
+
+  # Retained, because every token that WebEngage holds dies with its key.
+  AddressKey:
+    Type: AWS::KMS::Key
+    Condition: CreatesKmsKey
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: !Sub Encrypts the addresses that ${AWS::StackName} delivers to
+      EnableKeyRotation: true
+      KeyPolicy:
+        Version: "2012-10-17"
+        Statement:
+          - Sid: DelegateToIam
+            Effect: Allow
+            Principal: {AWS: !Sub "arn:${AWS::Partition}:iam::${AWS::AccountId}:root"}
+            Action: kms:*
+            Resource: "*"
+
+  RsaKey:
+    Type: AWS::KMS::Key
+    Condition: CreatesRsaKey
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: !Sub Encrypts, offline, the addresses that ${AWS::StackName} delivers to
+      KeySpec: !Ref RsaKeySpec
+      KeyUsage: ENCRYPT_DECRYPT
+      KeyPolicy:
+        Version: "2012-10-17"
+        Statement:
+          - Sid: DelegateToIam
+            Effect: Allow
+            Principal: {AWS: !Sub "arn:${AWS::Partition}:iam::${AWS::AccountId}:root"}
+            Action: kms:*
+            Resource: "*"
+
+  EncryptPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: For services that turn addresses into Veilpost tokens. It cannot decrypt one.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: ["kms:Encrypt", "kms:GenerateDataKey"]
+            Resource: !If [CreatesKmsKey, !GetAtt AddressKey.Arn, !Ref KmsKeyArn]
+          - !If
+            - HasRsaKey
+            - Effect: Allow
+              Action: ["kms:Encrypt", "kms:GetPublicKey"]
+              Resource: !If [CreatesRsaKey, !GetAtt RsaKey.Arn, !Ref RsaKeyArn]
+            - !Ref AWS::NoValue
+          # `veilpost encrypt` finds the keys among the stack's outputs.
+          - Effect: Allow
+            Action: cloudformation:DescribeStacks
+            Resource: !Ref AWS::StackId
+
+  # ---------------------------------------------------------------- Amazon SES
+
+  SesConfigurationSet:
+    Type: AWS::SES::ConfigurationSet
+    Condition: UsesSes
+    Properties:
+      Name: !Ref AWS::StackName
+      # Account-wide engagement metrics would rewrite WebEngage's links.
+      VdmOptions:
+        DashboardOptions: {EngagementMetrics: DISABLED}
+
+  SesEventDestination:
+    Type: AWS::SES::ConfigurationSetEventDestination
+    Condition: UsesSes
+    Properties:
+      ConfigurationSetName: !Ref SesConfigurationSet
+      EventDestination:
+        Enabled: true
+        # Asking for open or click events makes SES add a pixel and rewrite links.
+        MatchingEventTypes: [send, reject, bounce, complaint, delivery, deliveryDelay, renderingFailure]
+        EventBridgeDestination:
+          EventBusArn: !Sub arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:event-bus/default
+
+  # SES events hold plain addresses, so the target has no queue and no dead-letter queue.
+  SesEventRule:
+    Type: AWS::Events::Rule
+    Condition: UsesSes
+    Properties:
+      EventPattern:
+        source: [aws.ses]
+        detail:
+          mail:
+            tags:
+              ses:configuration-set: [!Ref SesConfigurationSet]
+      Targets: [{Id: webhook, Arn: !GetAtt WebhookFunction.Arn}]
+
+  SesEventPermission:
+    Type: AWS::Lambda::Permission
+    Condition: UsesSes
+    Properties:
+      FunctionName: !Ref WebhookFunction
+      Action: lambda:InvokeFunction
+      Principal: events.amazonaws.com
+      SourceArn: !GetAtt SesEventRule.Arn
+
+  # ---------------------------------------------------------------- Alarms and dashboard
+
+  # Carries alarm names and numbers only. CloudWatch cannot publish under SNS's default key.
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+
+  AlarmSubscription:
+    Type: AWS::SNS::Subscription
+    Condition: HasAlarmEmail
+    Properties:
+      TopicArn: !Ref AlarmTopic
+      Protocol: email
+      Endpoint: !Ref AlarmEmail
+
+  TransactionalDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-transactional-dead-letters
+      AlarmDescription: Transactional jobs wait in the dead-letter queue.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt TransactionalDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  PromotionalDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-promotional-dead-letters
+      AlarmDescription: Promotional jobs wait in the dead-letter queue.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt PromotionalDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  ReportsDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-reports-dead-letters
+      AlarmDescription: Reports wait in the dead-letter queue.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt ReportsDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  TransactionalAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-transactional-age
+      AlarmDescription: A transactional job has waited 5 minutes.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt TransactionalQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 300
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  PromotionalAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-promotional-age
+      AlarmDescription: A promotional job has waited 2 hours.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt PromotionalQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 7200
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  ReportsAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-reports-age
+      AlarmDescription: A report has waited 30 minutes.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt ReportsQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1800
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  ProviderAuthAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-provider-auth
+      AlarmDescription: A provider refuses Veilpost's credentials.
+      Namespace: Veilpost
+      MetricName: ProviderAuthFailures
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  DsnAuthAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-dsn-auth
+      AlarmDescription: WebEngage refuses the DSN URL or token.
+      Namespace: Veilpost
+      MetricName: DsnAuthFailures
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  WebhookAuthAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-webhook-auth
+      AlarmDescription: Webhook calls have been refused for 15 minutes.
+      Namespace: Veilpost
+      MetricName: WebhookAuthFailures
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 3
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  KeyFailuresAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-key-failures
+      AlarmDescription: A KMS key or the decrypt function cannot be used.
+      Namespace: Veilpost
+      MetricName: KeyFailures
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  BadTokensAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-bad-tokens
+      AlarmDescription: Many tokens do not decrypt.
+      Namespace: Veilpost
+      MetricName: BadTokens
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 10
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  EnqueueFailuresAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-enqueue-failures
+      AlarmDescription: Requests cannot be stored.
+      Namespace: Veilpost
+      MetricName: EnqueueFailures
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  UnknownOutcomesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-unknown-outcomes
+      AlarmDescription: Many provider calls end without an answer.
+      Namespace: Veilpost
+      MetricName: UnknownOutcomes
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 10
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  ApiErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-api-errors
+      AlarmDescription: The API answers with server errors.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{Name: ApiId, Value: !Ref Api}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 5
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  # A failure of send shows as an API error, and one of decrypt as a key failure.
+  DeliverErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-deliver-errors
+      AlarmDescription: The deliver function crashed, timed out or failed a whole invocation.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref DeliverFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  WebhookErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-webhook-errors
+      AlarmDescription: The webhook function crashed, timed out or failed a whole invocation.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref WebhookFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  DsnErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-dsn-errors
+      AlarmDescription: The dsn function crashed, timed out or failed a whole invocation.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref DsnFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  Dashboard:
+    Type: AWS::CloudWatch::Dashboard
+    Properties:
+      DashboardName: !Sub ${AWS::StackName}-${AWS::Region}
+      DashboardBody: !Sub |
+        {"widgets": [
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Requests: queued (with retries) and refused", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+              ["AWS/SQS", "NumberOfMessagesSent", "QueueName", "${TransactionalQueue.QueueName}"],
+              ["AWS/SQS", "NumberOfMessagesSent", "QueueName", "${PromotionalQueue.QueueName}"],
+              ["Veilpost", "Refused", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "EnqueueFailures", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Delivery", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+              ["Veilpost", "Sent", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "Failed", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "Retried", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "UnknownOutcomes", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "Suppressed", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Events and DSNs", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+              ["Veilpost", "WebhookEvents", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "WebhookIgnored", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "UnmatchedEvents", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "DsnPosted", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "DsnFailures", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Messages waiting", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${TransactionalQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${PromotionalQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${ReportsQueue.QueueName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Oldest message, seconds", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${TransactionalQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${PromotionalQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${ReportsQueue.QueueName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${TransactionalDeadLetters.QueueName}"],
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${PromotionalDeadLetters.QueueName}"],
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${ReportsDeadLetters.QueueName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Credentials and keys", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+              ["Veilpost", "ProviderAuthFailures", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "DsnAuthFailures", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "WebhookAuthFailures", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "KeyFailures", "Stack", "${AWS::StackName}"],
+              ["Veilpost", "BadTokens", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+              ["AWS/Lambda", "Errors", "FunctionName", "${SendFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${DecryptFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${DeliverFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${WebhookFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${DsnFunction}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Function throttles", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+              ["AWS/Lambda", "Throttles", "FunctionName", "${SendFunction}"],
+              ["AWS/Lambda", "Throttles", "FunctionName", "${DecryptFunction}"],
+              ["AWS/Lambda", "Throttles", "FunctionName", "${DeliverFunction}"],
+              ["AWS/Lambda", "Throttles", "FunctionName", "${WebhookFunction}"],
+              ["AWS/Lambda", "Throttles", "FunctionName", "${DsnFunction}"]]}}
+        ]}
+
+Outputs:
+  ApiUrl:
+    Value: !If [OnAws, !GetAtt Api.ApiEndpoint, !Sub "${EmulatorUrl}/_aws/execute-api/${Api}/$default"]
+  EmailUrl:
+    Description: Paste into WebEngage as the Private ESP's endpoint.
+    Value: !If [OnAws, !Sub "${Api.ApiEndpoint}/email", !Sub "${EmulatorUrl}/_aws/execute-api/${Api}/$default/email"]
+  WhatsAppUrl:
+    Description: Paste into WebEngage as the Private WSP's URL.
+    Value: !If [OnAws, !Sub "${Api.ApiEndpoint}/whatsapp", !Sub "${EmulatorUrl}/_aws/execute-api/${Api}/$default/whatsapp"]
+  WebhookBaseUrl:
+    Description: Add a slash and a provider's name from veilpost.toml, and paste into that provider.
+    Value: !If [OnAws, !Sub "${Api.ApiEndpoint}/webhooks", !Sub "${EmulatorUrl}/_aws/execute-api/${Api}/$default/webhooks"]
+  KmsKeyArn:
+    Description: The key that new tokens are made with.
+    Value: !If [CreatesKmsKey, !GetAtt AddressKey.Arn, !Ref KmsKeyArn]
+  RsaKeyArn:
+    Condition: HasRsaKey
+    Value: !If [CreatesRsaKey, !GetAtt RsaKey.Arn, !Ref RsaKeyArn]
+  EncryptPolicyArn:
+    Description: Attach to the services that make tokens.
+    Value: !Ref EncryptPolicy
+  AlarmTopicArn:
+    Description: Subscribe your pager here.
+    Value: !Ref AlarmTopic
+
+  # The veilpost command reads the rest.
+  TableName: {Value: !Ref Table}
+  BucketName: {Value: !Ref Bucket}
+  TransactionalQueueUrl: {Value: !Ref TransactionalQueue}
+  PromotionalQueueUrl: {Value: !Ref PromotionalQueue}
+  ReportsQueueUrl: {Value: !Ref ReportsQueue}
+  TransactionalDeadLetterUrl: {Value: !Ref TransactionalDeadLetters}
+  PromotionalDeadLetterUrl: {Value: !Ref PromotionalDeadLetters}
+  ReportsDeadLetterUrl: {Value: !Ref ReportsDeadLetters}
+  SendConfigSecret: {Value: !Ref SendConfigSecret}
+  DeliverConfigSecret: {Value: !Ref DeliverConfigSecret}
+  WebhookConfigSecret: {Value: !Ref WebhookConfigSecret}
+  DsnConfigSecret: {Value: !Ref DsnConfigSecret}
+  KeySecret: {Value: !Ref KeySecret}
+  DecryptFunctionName: {Value: !Ref DecryptFunction}
+  SesEnabled: {Value: !Ref EnableSes}
