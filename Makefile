@@ -1,0 +1,67 @@
+# Needs Rust, make and Python 3.11 or later. Every other tool is installed under .local/.
+PYTHON ?= python3
+BIN := .local/tools/main/bin
+SAM_BIN := .local/tools/sam/bin
+
+# For `make deploy`.
+STACK ?= veilpost
+CONFIG ?= veilpost.toml
+PARAMS ?=
+
+export SAM_CLI_TELEMETRY := 0
+
+.PHONY: help demo dev test e2e lint soak bench sam-local deploy package tools release-tools
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
+
+demo: tools ## Send a few messages through a local stack and show each step
+	@$(BIN)/python -m local.demo
+
+dev: tools ## Keep a local stack running
+	@$(BIN)/python -m local.dev
+
+test: tools ## Run the Rust, sandbox and end-to-end tests
+	cargo test --locked
+	$(BIN)/python -m pytest sandbox/tests
+	$(BIN)/python -m pytest tests/e2e
+
+e2e: tools ## Run only the end-to-end tests; ARGS="-k whatsapp" picks some
+	$(BIN)/python -m pytest tests/e2e $(ARGS)
+
+lint: tools ## Check the Rust, the Python and the template
+	cargo fmt --all --check
+	cargo clippy --locked --all-targets -- -D warnings
+	$(SAM_BIN)/cfn-lint template.yaml
+	$(SAM_BIN)/sam validate --lint --region us-east-1
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+soak: tools ## Run the long fault tests
+	cargo test --locked --test it -- --ignored soak --nocapture
+	$(BIN)/python -m pytest tests/e2e/test_crashes.py --campaign-size=1000 --capture=no
+
+bench: release-tools ## Measure speed, memory and size
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m bench $(ARGS)
+
+sam-local: tools ## Run every function under `sam local` (needs Docker)
+	@$(BIN)/python -m local.sam_local check
+
+deploy: release-tools ## Build, deploy to AWS and push the configuration
+	@$(BIN)/python -m local.deploy --stack "$(STACK)" --file "$(CONFIG)" $(PARAMS)
+
+package: ## Put a tarball of the release CLI in dist/
+	cargo build --locked --release --bin veilpost
+	@mkdir -p dist
+	@release="$${CARGO_TARGET_DIR:-target}/release" && \
+	name="veilpost-$$("$$release/veilpost" --version | cut -d ' ' -f 2)-$$(rustc --print host-tuple)" && \
+	tar -czf "dist/$$name.tar.gz" LICENSE veilpost.example.toml -C "$$release" veilpost && \
+	echo "Wrote dist/$$name.tar.gz"
+
+tools:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed; name it with PYTHON=")'
+	@$(PYTHON) -m local.tools
+
+release-tools: tools
+	@$(PYTHON) -m local.tools --release

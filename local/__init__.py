@@ -1,0 +1,1 @@
+"""Runs Veilpost on this machine, and deploys it from here. The Makefile is the front door."""

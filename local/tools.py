@@ -1,0 +1,53 @@
+"""Installs the pinned Python tools under .local/tools. Needs only the standard library."""
+
+import argparse
+import fcntl
+import hashlib
+import sys
+from pathlib import Path
+
+from local.shell import LOCAL, ROOT, main, progress, run
+
+TOOLS = LOCAL / "tools"
+MAIN_BIN = TOOLS / "main" / "bin"
+SAM_BIN = TOOLS / "sam" / "bin"
+REQUIREMENTS = ROOT / "local" / "requirements"
+
+
+def install(environment: str, label: str, requirements: list[Path]) -> None:
+    """Adds to an environment whatever its pins ask for. It never recreates one, which may be in use."""
+    folder = TOOLS / environment
+    constraints = REQUIREMENTS / f"{environment}.constraints.txt"
+    pins = b"".join(path.read_bytes() for path in [*requirements, constraints])
+    digest = hashlib.sha256(pins).hexdigest()
+    stamp = folder / f"{label}.installed"
+    if stamp.exists() and stamp.read_text() == digest:
+        return
+    progress(f"Installing the {label} tools into {folder.relative_to(ROOT)}")
+    if not (folder / "bin" / "pip").exists():
+        run([sys.executable, "-m", "venv", folder], quiet=True)
+    pip: list[str | Path] = [folder / "bin" / "python", "-m", "pip", "install", "--quiet"]
+    files = [f"--requirement={path}" for path in requirements]
+    run([*pip, "--disable-pip-version-check", f"--constraint={constraints}", *files])
+    stamp.write_text(digest)
+
+
+def install_all(*, release: bool) -> None:
+    TOOLS.mkdir(parents=True, exist_ok=True)
+    with (TOOLS / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        packages = sorted(ROOT.glob("*/requirements.txt"))
+        install("main", "Python", [REQUIREMENTS / "main.txt", *packages])
+        install("sam", "SAM", [REQUIREMENTS / "sam.txt"])
+        if release:
+            install("main", "release", [REQUIREMENTS / "release.txt"])
+
+
+def command() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--release", action="store_true", help="also install cargo-lambda and Zig")
+    install_all(release=parser.parse_args().release)
+
+
+if __name__ == "__main__":
+    main(command)
