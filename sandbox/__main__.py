@@ -11,6 +11,8 @@ from pathlib import Path
 from sandbox.loopback import NotLoopbackError
 from sandbox.server import running
 
+log = logging.getLogger(__name__)
+
 
 async def serve(state_dir: Path, port: int, aws_endpoint: str | None) -> None:
     stopped = asyncio.Event()
@@ -23,7 +25,7 @@ async def serve(state_dir: Path, port: int, aws_endpoint: str | None) -> None:
         draft = ready.with_suffix(".tmp")
         draft.write_text(json.dumps(details, indent=2) + "\n")
         draft.replace(ready)
-        logging.info("listening on %s", details["url"])
+        log.info("listening on %s", details["url"])
         await stopped.wait()
         ready.unlink(missing_ok=True)
 
@@ -33,17 +35,11 @@ def main() -> None:
         prog="python -m sandbox",
         description="Stand-ins for the providers and WebEngage.",
     )
-    parser.add_argument(
-        "--state-dir", type=Path, required=True, help="where sandbox.json goes"
-    )
-    parser.add_argument(
-        "--port", type=int, default=0, help="the HTTP port (default: a free one)"
-    )
+    parser.add_argument("--state-dir", type=Path, required=True, help="where sandbox.json goes")
+    parser.add_argument("--port", type=int, default=0, help="the HTTP port (default: a free one)")
     parser.add_argument("--aws-endpoint", help="the AWS emulator, for KMS and SES")
     arguments = parser.parse_args()
-    logging.basicConfig(
-        level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s"
-    )
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     for chatty in ("mail.log", "botocore"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     try:

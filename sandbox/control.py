@@ -14,9 +14,7 @@ REQUEST_FILTERS = ("service", "key", "message_id")
 
 
 class Control:
-    def __init__(
-        self, journal: Journal, stack: Stack, stand_ins: dict[str, StandIn]
-    ) -> None:
+    def __init__(self, journal: Journal, stack: Stack, stand_ins: dict[str, StandIn]) -> None:
         self._journal = journal
         self._stack = stack
         self._stand_ins = stand_ins
@@ -41,11 +39,7 @@ class Control:
         return web.json_response({})
 
     async def _list_requests(self, request: web.Request) -> web.Response:
-        wanted = {
-            name: request.query[name]
-            for name in REQUEST_FILTERS
-            if name in request.query
-        }
+        wanted = {name: request.query[name] for name in REQUEST_FILTERS if name in request.query}
         needle = request.query.get("contains", "").encode(errors="replace")
         entries = [
             json.dumps(entry.as_json()).encode()
@@ -53,9 +47,7 @@ class Control:
             if all(getattr(entry, name) == value for name, value in wanted.items())
             and needle in entry.body
         ]
-        return web.Response(
-            body=b"[%b]" % b",".join(entries), content_type="application/json"
-        )
+        return web.Response(body=b"[%b]" % b",".join(entries), content_type="application/json")
 
     async def _stats(self, _request: web.Request) -> web.Response:
         events = {
@@ -63,9 +55,7 @@ class Control:
             for stand_in in self._stand_ins.values()
             for name, courier in stand_in.couriers.items()
         }
-        return web.json_response(
-            {"events": events, "forgotten_requests": self._journal.forgotten}
-        )
+        return web.json_response({"events": events, "forgotten_requests": self._journal.forgotten})
 
     async def _begin_outage(self, request: web.Request) -> web.Response:
         stand_in = self._named(request)
@@ -84,7 +74,5 @@ class Control:
 
     def _named(self, request: web.Request) -> StandIn:
         name = request.match_info["service"]
-        require(
-            name in self._stand_ins, f"the services are {', '.join(self._stand_ins)}"
-        )
+        require(name in self._stand_ins, f"the services are {', '.join(self._stand_ins)}")
         return self._stand_ins[name]

@@ -10,6 +10,8 @@ import aiohttp
 
 from sandbox.fields import Json
 
+log = logging.getLogger(__name__)
+
 CONCURRENT_CALLS = 4
 MAX_WAITING_MESSAGES = 20_000
 GATHER_SECONDS = 0.1
@@ -38,9 +40,7 @@ class Courier:
 
     def send(self, events: list[Json]) -> None:
         if len(self._waiting) >= MAX_WAITING_MESSAGES:
-            logging.error(
-                "%s: too many events are waiting; dropped %d", self._name, len(events)
-            )
+            log.error("%s: too many events are waiting; dropped %d", self._name, len(events))
             self.counts["abandoned"] += len(events)
             return
         self._waiting.append(events)
@@ -76,7 +76,7 @@ class Courier:
             try:
                 await self._post(batch, batch_id)
             except (UndeliveredError, aiohttp.ClientError, TimeoutError) as error:
-                logging.warning(
+                log.warning(
                     "%s: attempt %d of %d failed: %r",
                     self._name,
                     attempt + 1,

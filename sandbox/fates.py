@@ -32,9 +32,7 @@ def fate_of(recipient: str) -> Fate:
     """The start of an address decides, or the end of a phone number."""
     if "@" not in recipient:
         return _SUFFIXES.get(recipient[-4:], Fate.DELIVERED)
-    return next(
-        (f for f in _PREFIXED if recipient.lower().startswith(f.value)), Fate.DELIVERED
-    )
+    return next((f for f in _PREFIXED if recipient.lower().startswith(f.value)), Fate.DELIVERED)
 
 
 def smtp_refusal(address: str) -> str | None:
@@ -71,8 +69,4 @@ class Attempts:
         refusals = REFUSALS_BEFORE_ACCEPTING if Fate.RETRY in fates else 0
         if earlier < refusals:
             return Verdict.DEFER
-        return (
-            Verdict.CUT
-            if Fate.DROP in fates and earlier == refusals
-            else Verdict.ACCEPT
-        )
+        return Verdict.CUT if Fate.DROP in fates and earlier == refusals else Verdict.ACCEPT

@@ -67,9 +67,7 @@ class Fields:
     def text(self, name: str, limit: int | None = None) -> str:
         value = self.get(name, str, "")
         if limit is not None and len(value) > limit:
-            raise InvalidError(
-                f"{self._prefix}{name} is longer than {limit} characters"
-            )
+            raise InvalidError(f"{self._prefix}{name} is longer than {limit} characters")
         return value
 
     def base64(self, name: str) -> bytes:
@@ -77,18 +75,14 @@ class Fields:
         try:
             return base64.b64decode(text, validate=True)
         except ValueError as error:
-            raise InvalidError(
-                f"{self._prefix}{name} must be unbroken base64"
-            ) from error
+            raise InvalidError(f"{self._prefix}{name} must be unbroken base64") from error
 
     def child(self, name: str) -> "Fields":
         return Fields(self.get(name, dict, {}), self._prefix + name)
 
     def children(self, name: str) -> list["Fields"]:
         items = self.get(name, list, [])
-        return [
-            Fields(item, f"{self._prefix}{name}[{i}]") for i, item in enumerate(items)
-        ]
+        return [Fields(item, f"{self._prefix}{name}[{i}]") for i, item in enumerate(items)]
 
     def texts(self, name: str, limit: int) -> list[str]:
         items: list[str] = self.get(name, list, [])
@@ -96,7 +90,5 @@ class Fields:
             all(type(i) is str for i in items),
             f"{self._prefix}{name} must hold strings",
         )
-        require(
-            len(items) <= limit, f"{self._prefix}{name} holds more than {limit} entries"
-        )
+        require(len(items) <= limit, f"{self._prefix}{name} holds more than {limit} entries")
         return items

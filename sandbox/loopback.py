@@ -24,9 +24,7 @@ def require_loopback(url: str) -> str:
     try:
         parsed = URL(url)
         allowed = (
-            parsed.scheme == "http"
-            and is_loopback(parsed.host)
-            and "@" not in parsed.authority
+            parsed.scheme == "http" and is_loopback(parsed.host) and "@" not in parsed.authority
         )
     except ValueError:
         allowed = False
@@ -45,9 +43,7 @@ class Answer:
 class LoopbackClient:
     def __init__(self) -> None:
         # No keep-alive: a connection that the emulator has closed would look like a failed call.
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(force_close=True)
-        )
+        self._session = aiohttp.ClientSession(connector=aiohttp.TCPConnector(force_close=True))
 
     async def post(
         self, url: str, body: bytes, headers: Mapping[str, str], seconds: float = 30

@@ -9,6 +9,8 @@ from sandbox.fields import Json
 from sandbox.loopback import NotLoopbackError, require_loopback
 from sandbox.stack import Stack
 
+log = logging.getLogger(__name__)
+
 
 def read_headers(raw: bytes) -> Message:
     return BytesHeaderParser().parsebytes(raw.partition(b"\r\n\r\n")[0])
@@ -16,9 +18,7 @@ def read_headers(raw: bytes) -> Message:
 
 def key_of(headers: Message) -> str:
     """The gateway starts each Message-ID with the message key."""
-    local_part = (
-        str(headers.get("Message-ID", "")).strip().lstrip("<").partition("@")[0]
-    )
+    local_part = str(headers.get("Message-ID", "")).strip().lstrip("<").partition("@")[0]
     return local_part.partition(".")[0]
 
 
@@ -32,15 +32,13 @@ def one_click_link(headers: Message) -> str | None:
             try:
                 return require_loopback(link)
             except NotLoopbackError as error:
-                logging.warning("not unsubscribing: %s", error)
+                log.warning("not unsubscribing: %s", error)
     return None
 
 
 async def click_unsubscribe(stack: Stack, clicks: list[Json], _batch_id: str) -> None:
     form = {"Content-Type": "application/x-www-form-urlencoded"}
     for click in clicks:
-        answer = await stack.http.post(
-            click["link"], b"List-Unsubscribe=One-Click", form
-        )
+        answer = await stack.http.post(click["link"], b"List-Unsubscribe=One-Click", form)
         if answer.status >= 300:
             raise UndeliveredError(f"the unsubscribe link answered {answer.status}")

@@ -45,7 +45,5 @@ def read_mime(raw: bytes) -> Mail:
         subject=str(message.get("Subject", "")),
         html=body("html"),
         text=body("plain"),
-        attachments=[
-            part.get_filename() or "(no name)" for part in message.iter_attachments()
-        ],
+        attachments=[part.get_filename() or "(no name)" for part in message.iter_attachments()],
     )

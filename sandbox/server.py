@@ -12,8 +12,10 @@ from sandbox.control import Control
 from sandbox.fields import InvalidError, Json
 from sandbox.journal import Journal
 from sandbox.loopback import NotLoopbackError, is_loopback
+from sandbox.page.routes import Page
 from sandbox.stack import Stack
 from sandbox.standins import STAND_INS
+from sandbox.standins.webengage import WebEngage
 
 # Room for SES's 40 MB, base64-encoded once more inside JSON.
 MAX_BODY_BYTES = 64 << 20
@@ -32,9 +34,7 @@ def _is_local(request: web.Request) -> bool:
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
     if not _is_local(request):
-        return web.json_response(
-            {"error": "a foreign Host or Origin is refused"}, status=403
-        )
+        return web.json_response({"error": "a foreign Host or Origin is refused"}, status=403)
     try:
         return await handler(request)
     except (InvalidError, NotLoopbackError) as error:
@@ -55,6 +55,8 @@ async def running(port: int, aws_endpoint: str | None) -> AsyncIterator[Json]:
             details |= await stand_in.start()
             cleanup.push_async_callback(stand_in.stop)
         app.add_routes(Control(journal, stack, stand_ins).routes())
+        users = next(s.users for s in stand_ins.values() if isinstance(s, WebEngage))
+        app.add_routes(Page(journal, stack, users).routes())
         app.router.add_static("/files", Path(__file__).parent / "files")
 
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import boto3  # type: ignore[import-untyped]
-from botocore.config import Config  # type: ignore[import-untyped]
-from botocore.exceptions import BotoCoreError, ClientError  # type: ignore[import-untyped]
+import boto3
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError
 
 from sandbox.courier import UndeliveredError
 from sandbox.fields import Json
@@ -29,11 +29,7 @@ ACCOUNTS = {
 def message_key(account: str, message_id: str) -> str:
     """The gateway's name for a message, which is all that a provider is told."""
     named = f"{account}\n{ACCOUNTS[account]}\n{message_id}".encode(errors="replace")
-    return (
-        base64.urlsafe_b64encode(hashlib.sha256(named).digest()[:16])
-        .decode()
-        .rstrip("=")
-    )
+    return base64.urlsafe_b64encode(hashlib.sha256(named).digest()[:16]).decode().rstrip("=")
 
 
 @dataclass(frozen=True)
@@ -60,32 +56,29 @@ class Stack:
         self, path: str, body: bytes, headers: Mapping[str, str], seconds: float = 30
     ) -> Answer:
         headers = {"Content-Type": "application/json", **headers}
-        return await self.http.post(
-            self._deployed().api_url + path, body, headers, seconds
-        )
+        return await self.http.post(self._deployed().api_url + path, body, headers, seconds)
 
     async def encrypt(self, address: str) -> str:
         key = self._deployed().kms_key_id
-        result = await self._call(
-            "kms", "encrypt", KeyId=key, Plaintext=address.encode()
-        )
+        result = await self._call("kms", "encrypt", KeyId=key, Plaintext=address.encode())
         return base64.b64encode(result["CiphertextBlob"]).decode()
 
     async def invoke_webhook(self, event: Json) -> None:
         name = self._deployed().webhook_function
-        result = await self._call(
-            "lambda", "invoke", FunctionName=name, Payload=json.dumps(event)
-        )
+        result = await self._call("lambda", "invoke", FunctionName=name, Payload=json.dumps(event))
         output = await asyncio.to_thread(result["Payload"].read)
         if "FunctionError" in result:
             raise UndeliveredError(f"{name} failed: {output[:200]!r}")
 
-    async def _call(self, service: str, operation: str, **arguments: object) -> Json:
+    async def verify_ses_identity(self, domain: str, region: str) -> None:
+        await self._call("sesv2", "create_email_identity", region, EmailIdentity=domain)
+
+    async def _call(
+        self, service: str, operation: str, region: str = "", **arguments: object
+    ) -> Json:
         if self.aws_endpoint is None:
-            raise UndeliveredError(
-                f"{service} needs the sandbox to run with --aws-endpoint"
-            )
-        region = self._deployed().region
+            raise UndeliveredError(f"{service} needs the sandbox to run with --aws-endpoint")
+        region = region or self._deployed().region
         try:
             if (service, region) not in self._clients:
                 self._clients[service, region] = boto3.client(
@@ -94,9 +87,7 @@ class Stack:
                     region_name=region,
                     aws_access_key_id="test",
                     aws_secret_access_key="test",
-                    config=Config(
-                        proxies={}, read_timeout=30, retries={"total_max_attempts": 1}
-                    ),
+                    config=Config(proxies={}, read_timeout=30, retries={"total_max_attempts": 1}),
                 )
             call = getattr(self._clients[service, region], operation)
             return dict(await asyncio.to_thread(call, **arguments))

@@ -1,7 +1,9 @@
 """What all stand-ins share: the journal, outages, fates and the way to our webhooks."""
 
 import base64
+import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -34,9 +36,7 @@ def is_verified(sender: str) -> bool:
 class RefusalError(Exception):
     """A vendor's error. Without a code, the stand-in picks the usual one for the status."""
 
-    def __init__(
-        self, status: int, message: str, code: int | str | None = None
-    ) -> None:
+    def __init__(self, status: int, message: str, code: int | str | None = None) -> None:
         super().__init__(message)
         self.status = status
         self.message = message
@@ -48,6 +48,21 @@ class Outage:
     # None hangs up without an answer.
     status: int | None
     retry_after: int = 0
+
+
+class RateLimit:
+    """At most `calls` in any window of `seconds`."""
+
+    def __init__(self, calls: int, seconds: float) -> None:
+        self._times: deque[float] = deque(maxlen=calls)
+        self._seconds = seconds
+
+    def allows(self) -> bool:
+        now = time.monotonic()
+        if len(self._times) == self._times.maxlen and now - self._times[0] < self._seconds:
+            return False
+        self._times.append(now)
+        return True
 
 
 class StandIn:
@@ -72,9 +87,7 @@ class StandIn:
         for courier in self.couriers.values():
             await courier.stop()
 
-    def courier(
-        self, name: str, post: Post, *, batch_size: int, attempts: int
-    ) -> Courier:
+    def courier(self, name: str, post: Post, *, batch_size: int, attempts: int) -> Courier:
         self.couriers[name] = Courier(name, post, batch_size, attempts)
         return self.couriers[name]
 
@@ -106,9 +119,7 @@ class HttpStandIn(StandIn, ABC):
             raise deferral or RefusalError(503, "Service temporarily unavailable")
         return verdict
 
-    def answer(
-        self, request: web.Request, verdict: Verdict, body: Json
-    ) -> web.Response:
+    def answer(self, request: web.Request, verdict: Verdict, body: Json) -> web.Response:
         """Answers an accepted message, unless its fate is `drop`."""
         if verdict is Verdict.CUT:
             _hang_up(request)
@@ -123,17 +134,13 @@ class HttpStandIn(StandIn, ABC):
             try:
                 response = await self._unless_down(handle, request, entry)
             except (RefusalError, InvalidError) as error:
-                refusal = (
-                    error if isinstance(error, RefusalError) else self.invalid(error)
-                )
+                refusal = error if isinstance(error, RefusalError) else self.invalid(error)
                 entry.problem = refusal.message
                 response = self.error(refusal)
                 if self.outage and self.outage.retry_after:
                     response.headers["Retry-After"] = str(self.outage.retry_after)
             entry.accepted = response.status < 300
-            connected = (
-                request.transport is not None and not request.transport.is_closing()
-            )
+            connected = request.transport is not None and not request.transport.is_closing()
             entry.status = response.status if connected else None
             if listed:
                 self.journal.add(entry)

@@ -1,8 +1,11 @@
 """One file for each stand-in. A new one is registered here."""
 
 from sandbox.standin import StandIn
+from sandbox.standins.engagelab import EngageLab
+from sandbox.standins.meta import Meta
+from sandbox.standins.ses import Ses
 from sandbox.standins.smtp import Smtp
 from sandbox.standins.sparkpost import SparkPost
 from sandbox.standins.webengage import WebEngage
 
-STAND_INS: list[type[StandIn]] = [SparkPost, Smtp, WebEngage]
+STAND_INS: list[type[StandIn]] = [SparkPost, EngageLab, Ses, Smtp, Meta, WebEngage]

@@ -1,5 +1,8 @@
 """A submission server on two ports: STARTTLS and implicit TLS."""
 
+# aiosmtpd finds its hooks by names such as handle_RCPT.
+# ruff: noqa: N802
+
 import asyncio
 import ssl
 import warnings
@@ -72,9 +75,7 @@ class Smtp(StandIn):
             server.close()
         await super().stop()
 
-    # aiosmtpd finds the hooks below by their names.
-
-    async def handle_EHLO(  # noqa: N802
+    async def handle_EHLO(
         self,
         _server: SMTP,
         session: Session,
@@ -85,7 +86,7 @@ class Smtp(StandIn):
         session.host_name = host
         return [*lines[:-1], "250-ENHANCEDSTATUSCODES", lines[-1]]
 
-    async def handle_MAIL(  # noqa: N802
+    async def handle_MAIL(
         self,
         server: SMTP,
         _session: Session,
@@ -99,14 +100,12 @@ class Smtp(StandIn):
             reply = f"{status} {status // 100}.3.2 Simulated outage"
             return self._reply(server, entry, reply, cut=self.outage.status is None)
         if not is_verified(address):
-            return self._reply(
-                server, entry, f"553 5.7.1 <{address}>: Sender not verified"
-            )
+            return self._reply(server, entry, f"553 5.7.1 <{address}>: Sender not verified")
         envelope.mail_from = address
         envelope.mail_options.extend(options)
         return "250 2.1.0 Ok"
 
-    async def handle_RCPT(  # noqa: N802
+    async def handle_RCPT(
         self,
         server: SMTP,
         _session: Session,
@@ -121,26 +120,18 @@ class Smtp(StandIn):
             refusal = "452 4.5.3 Too many recipients"
         if refusal:
             command = f"RCPT TO:<{address}>".encode(errors="replace")
-            return self._reply(
-                server, Entry(self.name, command, recipients=[address]), refusal
-            )
+            return self._reply(server, Entry(self.name, command, recipients=[address]), refusal)
         envelope.rcpt_tos.append(address)
         return "250 2.1.5 Ok"
 
-    async def handle_DATA(  # noqa: N802
-        self, server: SMTP, _session: Session, envelope: Envelope
-    ) -> str:
+    async def handle_DATA(self, server: SMTP, _session: Session, envelope: Envelope) -> str:
         raw = envelope.original_content or b""
         headers = read_headers(raw)
-        entry = Entry(
-            self.name, raw, key=key_of(headers), recipients=list(envelope.rcpt_tos)
-        )
+        entry = Entry(self.name, raw, key=key_of(headers), recipients=list(envelope.rcpt_tos))
         # Not at RCPT: the attempts are counted for each message, which is known only now.
         verdict = self.attempts.judge(entry.key or raw, entry.recipients)
         if verdict is Verdict.DEFER:
-            return self._reply(
-                server, entry, "451 4.3.0 Temporary failure, try again later"
-            )
+            return self._reply(server, entry, "451 4.3.0 Temporary failure, try again later")
         entry.preview = partial(read_mime, raw)
         unsubscribes = Fate.UNSUBSCRIBE in map(fate_of, entry.recipients)
         if unsubscribes and (link := one_click_link(headers)):
@@ -148,9 +139,7 @@ class Smtp(StandIn):
         reply = f"250 2.0.0 Ok: queued for <{entry.recipients[0]}>"
         return self._reply(server, entry, reply, cut=verdict is Verdict.CUT)
 
-    def _reply(
-        self, server: SMTP, entry: Entry, reply: str, *, cut: bool = False
-    ) -> str:
+    def _reply(self, server: SMTP, entry: Entry, reply: str, *, cut: bool = False) -> str:
         entry.accepted = reply.startswith("2")
         entry.problem = "" if entry.accepted else reply[4:]
         entry.status = None if cut else int(reply[:3])

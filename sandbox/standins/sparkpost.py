@@ -45,17 +45,13 @@ class SparkPost(HttpStandIn):
     def __init__(self, journal: Journal, stack: Stack) -> None:
         super().__init__(journal, stack)
         for webhook in ("sparkpost", "bird"):
-            self.courier(
-                webhook, partial(self._post, webhook), batch_size=350, attempts=12
-            )
+            self.courier(webhook, partial(self._post, webhook), batch_size=350, attempts=12)
 
     def routes(self) -> list[web.RouteDef]:
         transmit = self.endpoint(self._transmit)
         return [
             web.post("/sparkpost/api/v1/transmissions", transmit),
-            web.post(
-                "/sparkpost/api/workspaces/{workspace}/reach/transmissions", transmit
-            ),
+            web.post("/sparkpost/api/workspaces/{workspace}/reach/transmissions", transmit),
         ]
 
     def identify(self, entry: Entry) -> None:
@@ -63,9 +59,7 @@ class SparkPost(HttpStandIn):
             entry.key = Fields.parse(entry.body).child("metadata").text("veilpost")
 
     def invalid(self, error: InvalidError) -> RefusalError:
-        return RefusalError(
-            422, str(error), 1400 if isinstance(error, MissingError) else 1300
-        )
+        return RefusalError(422, str(error), 1400 if isinstance(error, MissingError) else 1300)
 
     def error(self, refusal: RefusalError) -> web.Response:
         problem = {"message": refusal.message}
@@ -94,9 +88,7 @@ class SparkPost(HttpStandIn):
             try:
                 _compose(transmission, recipient)
                 outcomes = _outcomes(recipient.email, bird)
-                entry.preview = entry.preview or partial(
-                    _preview, entry.body, recipient.email
-                )
+                entry.preview = entry.preview or partial(_preview, entry.body, recipient.email)
             except TemplateError as error:
                 entry.problem = str(error)
                 failure = {
@@ -105,9 +97,7 @@ class SparkPost(HttpStandIn):
                     "reason": str(error),
                 }
                 outcomes = [("gen_event", failure | {"raw_reason": str(error)})]
-            events += [
-                _event(*outcome, recipient, transmission_id) for outcome in outcomes
-            ]
+            events += [_event(*outcome, recipient, transmission_id) for outcome in outcomes]
         self.couriers["bird" if bird else "sparkpost"].send(events)
         results = {
             "id": transmission_id,
@@ -118,9 +108,7 @@ class SparkPost(HttpStandIn):
 
     async def _post(self, webhook: str, events: list[Json], batch_id: str) -> None:
         headers = {"Authorization": basic(), "X-MessageSystems-Batch-ID": batch_id}
-        await self.call_webhook(
-            webhook, json.dumps(events).encode(), headers, seconds=10
-        )
+        await self.call_webhook(webhook, json.dumps(events).encode(), headers, seconds=10)
 
 
 def _mailbox(parent: Fields, name: str) -> tuple[str, str]:
@@ -156,16 +144,12 @@ def _check(transmission: Fields) -> None:
     content.text("amp_html")
     if not any([content.text("html"), content.text("text")]):
         raise MissingError("content.html or content.text is required")
-    require(
-        json_size(content.data) <= MAX_CONTENT_BYTES, "content is larger than 20 MB"
-    )
+    require(json_size(content.data) <= MAX_CONTENT_BYTES, "content is larger than 20 MB")
     sender = _mailbox(content, "from")[1]
     if not all(sender.partition("@")):
         raise RefusalError(400, "The sender has no local part", 2008)
     if not is_verified(sender):
-        raise RefusalError(
-            400, f"Unconfigured Sending Domain <{sender.partition('@')[2]}>", 7001
-        )
+        raise RefusalError(400, f"Unconfigured Sending Domain <{sender.partition('@')[2]}>", 7001)
     headers = content.child("headers")
     for name in headers.data:
         if name.lower() in RESERVED_HEADERS or {"\r", "\n"} & set(headers.text(name)):
@@ -205,10 +189,7 @@ def _compose(transmission: Fields, recipient: Recipient) -> Mail:
     substitute = transmission.child("options").get("perform_substitutions", bool, True)
     # Headers go through the engine even with substitutions off.
     expand = partial(render, values=recipient.values, macros=substitute)
-    headers = {
-        name.lower(): expand(v or "")
-        for name, v in content.child("headers").data.items()
-    }
+    headers = {name.lower(): expand(v or "") for name, v in content.child("headers").data.items()}
     expand(content.text("reply_to"))
     name, sender = _mailbox(content, "from")
     html, text = content.text("html"), content.text("text")
@@ -219,9 +200,7 @@ def _compose(transmission: Fields, recipient: Recipient) -> Mail:
         subject=expand(content.text("subject")),
         html=expand(html, escape=True) if substitute else html,
         text=expand(text) if substitute else text,
-        attachments=[
-            attachment.text("name") for attachment in content.children("attachments")
-        ],
+        attachments=[attachment.text("name") for attachment in content.children("attachments")],
     )
 
 
@@ -231,9 +210,7 @@ def _display(name: str, address: str) -> str:
 
 def _preview(body: bytes, address: str) -> Mail:
     transmission = Fields.parse(body)
-    return _compose(
-        transmission, next(r for r in _recipients(transmission) if r.email == address)
-    )
+    return _compose(transmission, next(r for r in _recipients(transmission) if r.email == address))
 
 
 def _outcomes(address: str, bird: bool) -> list[tuple[str, Json]]:
@@ -250,20 +227,14 @@ def _outcomes(address: str, bird: bool) -> list[tuple[str, Json]]:
         return [*outcomes, ("message_event", bounce)]
     outcomes.append(("message_event", {"type": "delivery"}))
     if fate is Fate.SPAM:
-        outcomes.append(
-            ("message_event", {"type": "spam_complaint", "fbtype": "abuse"})
-        )
+        outcomes.append(("message_event", {"type": "spam_complaint", "fbtype": "abuse"}))
     # Bird has no unsubscribe events.
     if fate is Fate.UNSUBSCRIBE and not bird:
-        outcomes.append(
-            ("unsubscribe_event", {"type": "list_unsubscribe", "mailfrom": address})
-        )
+        outcomes.append(("unsubscribe_event", {"type": "list_unsubscribe", "mailfrom": address}))
     return outcomes
 
 
-def _event(
-    wrapper: str, outcome: Json, recipient: Recipient, transmission_id: str
-) -> Json:
+def _event(wrapper: str, outcome: Json, recipient: Recipient, transmission_id: str) -> Json:
     common = {
         "event_id": _number(),
         "transmission_id": transmission_id,

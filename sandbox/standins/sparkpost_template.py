@@ -46,9 +46,7 @@ def _evaluate(expression: str, values: Json, macros: bool) -> str:
         if term in _MACROS:
             return _MACROS[term] if macros else ""
         if not _PATH.fullmatch(term):
-            raise TemplateError(
-                f"substitution language syntax error near {term[:40]!r}"
-            )
+            raise TemplateError(f"substitution language syntax error near {term[:40]!r}")
         value: object = values
         for step in term.split("."):
             value = value.get(step) if isinstance(value, dict) else None

@@ -1,8 +1,7 @@
 """WebEngage's receiving side: the DSN endpoints and the bulk users API."""
 
 import re
-import time
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from contextlib import suppress
 
 from aiohttp import web
@@ -10,7 +9,7 @@ from aiohttp import web
 from sandbox.fields import Fields, InvalidError, Json, require
 from sandbox.journal import Entry, Journal
 from sandbox.stack import Stack
-from sandbox.standin import BEARER, CREDENTIAL, HttpStandIn, RefusalError
+from sandbox.standin import BEARER, CREDENTIAL, HttpStandIn, RateLimit, RefusalError
 
 EMAIL_EVENTS = {"SENT", "DELIVERED", "BOUNCE", "SPAM", "UNSUBSCRIBE"}
 EMAIL_CODES = {1000, *range(9001, 9023), 9024, 9452, 9512, 9988, 9999}
@@ -32,13 +31,11 @@ class WebEngage(HttpStandIn):
     def __init__(self, journal: Journal, stack: Stack) -> None:
         super().__init__(journal, stack)
         self.users: OrderedDict[str, Json] = OrderedDict()
-        self._upload_times: deque[float] = deque(maxlen=CALLS_PER_MINUTE)
+        self._upload_limit = RateLimit(CALLS_PER_MINUTE, seconds=60)
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.post(
-                "/webengage/dsn/{channel:email|whatsapp}", self.endpoint(self._dsn)
-            ),
+            web.post("/webengage/dsn/{channel:email|whatsapp}", self.endpoint(self._dsn)),
             web.post(
                 "/webengage/v1/accounts/{licence}/bulk-users",
                 self.endpoint(self._upload),
@@ -63,9 +60,7 @@ class WebEngage(HttpStandIn):
         dsn = Fields.parse(entry.body)
         dsn.need("messageId", str)
         dsn.text("messageId", 500)
-        require(
-            dsn.need("version", str) in ("1.0", "2.0"), "version must be 1.0 or 2.0"
-        )
+        require(dsn.need("version", str) in ("1.0", "2.0"), "version must be 1.0 or 2.0")
         if request.match_info["channel"] == "email":
             _check_email(dsn)
         else:
@@ -76,13 +71,8 @@ class WebEngage(HttpStandIn):
         _authorize(request)
         if request.match_info["licence"] != CREDENTIAL:
             raise RefusalError(404, "No account has this licence code")
-        now = time.monotonic()
-        if (
-            len(self._upload_times) == CALLS_PER_MINUTE
-            and now - self._upload_times[0] < 60
-        ):
+        if not self._upload_limit.allows():
             raise RefusalError(429, f"More than {CALLS_PER_MINUTE} calls in a minute")
-        self._upload_times.append(now)
         users = Fields.parse(entry.body).children("users")
         require(
             1 <= len(users) <= USERS_PER_CALL,
@@ -111,18 +101,14 @@ def _check_email(dsn: Fields) -> None:
         (code == 1000) == (event in ("SENT", "DELIVERED")),
         f"{event} cannot have code {code}",
     )
-    require(
-        dsn.text("email") or dsn.text("hashedEmail"), "email or hashedEmail is required"
-    )
+    require(dsn.text("email") or dsn.text("hashedEmail"), "email or hashedEmail is required")
     dsn.need("message", str)
     # A partner's DSN has an ISO time and no SPAM event; a private one has Unix seconds.
     if isinstance(dsn.data.get("timestamp"), str):
         _check_iso_time(dsn)
         require(event != "SPAM", "the partner contract has no SPAM event")
     else:
-        require(
-            0 < dsn.need("timestamp", int) < 10**11, "timestamp must be in Unix seconds"
-        )
+        require(0 < dsn.need("timestamp", int) < 10**11, "timestamp must be in Unix seconds")
 
 
 def _check_whatsapp(dsn: Fields) -> None:
@@ -151,7 +137,5 @@ def _read_user(user: Fields) -> tuple[str, Json]:
     require(user_id, "each user needs userId or anonymousId")
     user.get("whatsappOptIn", bool, False)
     # WebEngage cuts a long token and says nothing.
-    tokens = {
-        name: user.text(name)[:TOKEN_LENGTH] for name in ("hashedEmail", "hashedPhone")
-    }
+    tokens = {name: user.text(name)[:TOKEN_LENGTH] for name in ("hashedEmail", "hashedPhone")}
     return user_id, user.data | {name: token for name, token in tokens.items() if token}

@@ -1,0 +1,1 @@
+"""The page that follows each message, and the sending side of WebEngage."""
