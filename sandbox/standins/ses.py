@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import re
 import uuid
 from contextlib import suppress
@@ -20,6 +21,8 @@ from sandbox.mime import click_unsubscribe, key_of, one_click_link, read_headers
 from sandbox.previews import read_mime
 from sandbox.stack import Stack
 from sandbox.standin import VERIFIED_DOMAIN, HttpStandIn, RefusalError, is_verified
+
+log = logging.getLogger(__name__)
 
 PATH = "/v2/email/outbound-emails"
 MAX_MESSAGE_BYTES = 40 << 20
@@ -55,7 +58,8 @@ class Ses(HttpStandIn):
         self._verifying = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
-        return [web.post(f"/ses{PATH}", self.endpoint(self._send))]
+        send = self.endpoint(self._send)
+        return [web.post(PATH, send), web.post(f"/ses{PATH}", send)]
 
     def identify(self, entry: Entry) -> None:
         """The journal lists the MIME itself, beside SMTP's."""
@@ -107,6 +111,10 @@ class Ses(HttpStandIn):
     async def _forward(self, request: web.Request, region: str) -> None:
         """Lets the emulator judge the caller's IAM role and the configuration set."""
         if self.stack.aws_endpoint is None:
+            return
+        if request.path != PATH:
+            # The signature covers the path, and the emulator serves SES only without a prefix.
+            log.warning("ses: IAM is not checked under /ses; drop it from base_url to check it")
             return
         try:
             async with self._verifying:
