@@ -47,6 +47,8 @@ class Fields:
     def parse(cls, body: bytes) -> "Fields":
         try:
             data = json.loads(body.decode())
+            # Python's parser lets half a surrogate pair through; encoding it fails.
+            json.dumps(data, ensure_ascii=False).encode()
         except (ValueError, RecursionError) as error:
             raise InvalidError(f"the body is not JSON in UTF-8: {error}") from error
         return cls(data)

@@ -50,6 +50,7 @@ def test_drop_cuts_only_the_first_attempt_and_still_delivers(sandbox, gateway):
     ("body", "status", "code"),
     [
         (b"{", 422, "1300"),
+        (transmission("a@example.org", "\ud800"), 422, "1300"),
         (transmission("a@example.org", subject=""), 422, "1400"),
         (transmission("a@example.org", text=None), 422, "1400"),
         (transmission("a@example.org", reply_to=["a@example.com"]), 422, "1300"),
