@@ -10,7 +10,7 @@ PARAMS ?=
 
 export SAM_CLI_TELEMETRY := 0
 
-.PHONY: help demo dev test e2e lint soak bench sam-local deploy package tools release-tools
+.PHONY: help demo dev dev-sam test e2e lint soak bench sam-local deploy package tools release-tools
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
@@ -20,6 +20,9 @@ demo: tools ## Send a few messages through a local stack and show each step
 
 dev: tools ## Keep a local stack running
 	@$(BIN)/python -m local.dev
+
+dev-sam: tools ## The same, and let `sam local` reach it (needs Docker)
+	@$(BIN)/python -m local.dev --sam-local
 
 test: tools ## Run the Rust, sandbox and end-to-end tests
 	cargo test --locked
@@ -40,13 +43,13 @@ lint: tools ## Check the Rust, the Python and the template
 
 soak: tools ## Run the long fault tests
 	cargo test --locked --test it -- --ignored soak --nocapture
-	$(BIN)/python -m pytest tests/e2e/test_crashes.py --campaign-size=1000 --capture=no
+	VEILPOST_CAMPAIGN_SIZE=1000 $(BIN)/python -m pytest tests/e2e/test_crashes.py --capture=no
 
 bench: release-tools ## Measure speed, memory and size
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m bench $(ARGS)
 
 sam-local: tools ## Run every function under `sam local` (needs Docker)
-	@$(BIN)/python -m local.sam_local check
+	@$(BIN)/python -m local.sam_local
 
 deploy: release-tools ## Build, deploy to AWS and push the configuration
 	@$(BIN)/python -m local.deploy --stack "$(STACK)" --file "$(CONFIG)" $(PARAMS)

@@ -296,6 +296,7 @@ Resources:
   # ---------------------------------------------------------------- Functions
   # Every role is written out: SAM's implicit SQS policy would read every queue in the account.
   # One root CodeUri lets the five builds share one compilation.
+  # None has a FunctionName: `sam local start-api` cannot route to a computed one.
 
   SendFunction:
     Type: AWS::Serverless::Function
@@ -303,7 +304,6 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: {Binary: send}
     Properties:
-      FunctionName: !Sub ${AWS::StackName}-send
       Description: Authenticates WebEngage's requests and queues them.
       CodeUri: .
       Role: !GetAtt SendRole.Arn
@@ -355,7 +355,6 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: {Binary: decrypt}
     Properties:
-      FunctionName: !Sub ${AWS::StackName}-decrypt
       Description: Turns tokens into addresses, for deliver.
       CodeUri: .
       Role: !GetAtt DecryptRole.Arn
@@ -416,7 +415,6 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: {Binary: deliver}
     Properties:
-      FunctionName: !Sub ${AWS::StackName}-deliver
       Description: Claims a job, calls the provider, and backs off or finishes.
       CodeUri: .
       Role: !GetAtt DeliverRole.Arn
@@ -521,7 +519,6 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: {Binary: webhook}
     Properties:
-      FunctionName: !Sub ${AWS::StackName}-webhook
       Description: Verifies providers' events and unsubscribe links, and queues reports.
       CodeUri: .
       Role: !GetAtt WebhookRole.Arn
@@ -569,7 +566,6 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: {Binary: dsn}
     Properties:
-      FunctionName: !Sub ${AWS::StackName}-dsn
       Description: Advances a message's state and tells WebEngage.
       CodeUri: .
       Role: !GetAtt DsnRole.Arn
@@ -658,7 +654,7 @@ Resources:
             Resource: "*"
             Condition:
               ArnLike:
-                lambda:SourceFunctionArn: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-*
+                lambda:SourceFunctionArn: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:*
 
   # ---------------------------------------------------------------- Queues and storage
   # A dead letter keeps its original age, so its queue has the longer retention (14 days against 7).

@@ -9,6 +9,10 @@ from local.shell import LocalError, progress, run
 FUNCTIONS = ("send", "decrypt", "deliver", "webhook", "dsn")
 
 
+def logical_id(function: str) -> str:
+    return f"{function.title()}Function"
+
+
 def build() -> Path:
     """Returns the folder with the binaries: VEILPOST_BIN_DIR if set, or else a fresh `cargo build`."""
     if prebuilt := os.environ.get("VEILPOST_BIN_DIR"):

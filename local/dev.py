@@ -1,5 +1,6 @@
 """`make dev`: keeps the local stack running, and tells scripts and shells where it is."""
 
+import argparse
 import contextlib
 import fcntl
 import json
@@ -7,7 +8,7 @@ import shlex
 import time
 from pathlib import Path
 
-from local import sam
+from local import containers, sam
 from local.emulator import REGION
 from local.shell import LOCAL, LocalError, main, progress
 from local.stack import Stack, running
@@ -56,8 +57,13 @@ def withdraw() -> None:
     ENV_FILE.unlink(missing_ok=True)
 
 
-def serve() -> None:
-    with running("veilpost-local") as stack:
+def serve(*, for_sam_local: bool) -> None:
+    if for_sam_local:
+        containers.ensure_image()
+    with running("veilpost-local") as stack, contextlib.ExitStack() as bridge:
+        if for_sam_local:
+            config = bridge.enter_context(containers.bridged(stack))
+            stack.variables["SAM_LOCAL_CONFIG"] = str(config)
         publish(ENV_FILE, shell_exports(stack))
         publish(STACK_FILE, describe(stack))
         print(
@@ -77,6 +83,9 @@ def serve() -> None:
 
 
 def command() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sam-local", action="store_true", help="also let `sam local` reach it")
+    arguments = parser.parse_args()
     with (LOCAL / "dev.lock").open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -84,7 +93,7 @@ def command() -> None:
             raise LocalError("`make dev` is already running in this checkout") from None
         withdraw()
         try:
-            serve()
+            serve(for_sam_local=arguments.sam_local)
         finally:
             withdraw()
 

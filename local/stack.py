@@ -11,9 +11,9 @@ from typing import Any
 
 from local import binaries, sam
 from local.emulator import REGION, Emulator, environment_without_aws, is_listening
-from local.web import call
 from local.shell import LOCAL, ROOT, LocalError, Service, progress, run
 from local.tools import MAIN_BIN
+from local.web import call
 
 CONFIG = ROOT / "local" / "veilpost.toml"
 
@@ -32,7 +32,7 @@ PARAMETERS = {
 
 def stack_outputs(cloudformation: Any, name: str) -> dict[str, str]:
     [stack] = cloudformation.describe_stacks(StackName=name)["Stacks"]
-    return {output["OutputKey"]: output["OutputValue"] for output in stack["Outputs"]}
+    return {output["OutputKey"]: output["OutputValue"] for output in stack.get("Outputs", [])}
 
 
 @dataclass
@@ -72,12 +72,23 @@ class Stack:
         """Runs the CLI on this stack and returns its stdout."""
         return run([self.binaries / "veilpost", *arguments], env=self.environment, quiet=True)
 
+    def function(self, name: str) -> str:
+        """The deployed name of `send`, `deliver` or another function."""
+        found = self.emulator.client("cloudformation").describe_stack_resource(
+            StackName=self.name, LogicalResourceId=binaries.logical_id(name)
+        )
+        return str(found["StackResourceDetail"]["PhysicalResourceId"])
+
+    def function_settings(self, name: str) -> dict[str, Any]:
+        functions = self.emulator.client("lambda")
+        return dict(functions.get_function_configuration(FunctionName=self.function(name)))
+
     def connect_sandbox(self) -> None:
         gateway = {
             "api_url": self.api_url,
             "kms_key_id": self.outputs["KmsKeyArn"],
             "region": REGION,
-            "webhook_function": f"{self.name}-webhook",
+            "webhook_function": self.function("webhook"),
         }
         reply = call("POST", f"{self.sandbox_url}/api/gateway", gateway)
         if reply.status >= 300:

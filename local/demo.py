@@ -1,0 +1,122 @@
+"""`make demo`: follows four messages from WebEngage to a provider and back."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from local.client import Client, Json, Message, email_request, order_update, summary
+from local.shell import LocalError, main, progress
+from local.stack import running
+
+PROVIDERS = {"sparkpost": "SparkPost", "meta": "Meta"}
+SENT = ("SENT", 1000)
+DELIVERED = ("DELIVERED", 1000)
+
+
+@dataclass(frozen=True)
+class Story:
+    title: str
+    account: str
+    recipient: str
+    request: Callable[[str], Json]
+    provider_answers: list[int]
+    dsns: list[tuple[str, int]]
+
+
+# The sandbox picks each fate from the start of the address.
+STORIES = [
+    Story(
+        "An email is delivered",
+        *("sparkpost", "asha@example.org", email_request),
+        provider_answers=[200],
+        dsns=[SENT, DELIVERED],
+    ),
+    Story(
+        "An email bounces",
+        *("sparkpost", "bounce.ben@example.org", email_request),
+        provider_answers=[200],
+        dsns=[SENT, ("BOUNCE", 9021)],
+    ),
+    Story(
+        "The provider is down, and the email is retried",
+        *("sparkpost", "retry.chen@example.org", email_request),
+        provider_answers=[503, 503, 200],
+        dsns=[SENT, DELIVERED],
+    ),
+    Story(
+        "A WhatsApp template is delivered and read",
+        *("whatsapp", "+12025550142", order_update),
+        provider_answers=[200],
+        dsns=[("whatsapp_sent", 0), ("whatsapp_read", 0)],
+    ),
+]
+
+
+def show(label: str, text: str) -> None:
+    print(f"   {label:<20}{text}", flush=True)
+
+
+def brief(token: str) -> str:
+    return f"{token[:8]}...{token[-12:]}"
+
+
+def describe(request: Json) -> str:
+    if "email" in request:
+        return f'"{request["email"]["subject"]}"'
+    template = request["whatsAppData"]["templateData"]
+    return f"{template['templateName']}({', '.join(template['templateVariables'])})"
+
+
+def called_for(call: Json) -> str:
+    body = json.loads(call["body"])
+    return str(body["to"] if "to" in body else body["recipients"][0]["address"]["email"])
+
+
+def follow(story: Story, token: str, message: Message) -> list[str]:
+    """Prints what happened to one message, and returns what should not have."""
+    show("WebEngage sent", f"{describe(message.request)} to {brief(token)}")
+    dsns = message.wait_for_dsns(len(story.dsns))
+    calls = message.provider_calls()
+    for call in calls:
+        provider = PROVIDERS[call["service"]]
+        show(f"{provider} got", f"a message to {called_for(call)}, and answered {call['status']}")
+    echoed = [dsn.get("hashedEmail") or dsn.get("toNumber", "") for dsn in dsns]
+    for dsn, recipient in zip(dsns, echoed, strict=True):
+        event, code = summary(dsn)
+        reason = dsn.get("message") or dsn.get("reason")
+        show("WebEngage was told", f"{event} {code} ({reason}) for {brief(recipient)}")
+
+    expected = {
+        f"the provider to answer {story.provider_answers}": (
+            [call["status"] for call in calls] == story.provider_answers
+        ),
+        f"the provider to get {story.recipient}": (
+            {called_for(call) for call in calls} == {story.recipient}
+        ),
+        f"the DSNs {story.dsns}": [summary(dsn) for dsn in dsns] == story.dsns,
+        "every DSN to echo the token": set(echoed) == {token},
+        "no DSN to hold the address": story.recipient.lstrip("+") not in json.dumps(dsns),
+    }
+    return [f"{story.title}: expected {what}" for what, held in expected.items() if not held]
+
+
+def command() -> None:
+    with running("veilpost-demo") as stack:
+        client = Client(stack)
+        progress("Encrypting the recipients with KMS, and sending as WebEngage would")
+        problems = []
+        for number, story in enumerate(STORIES, start=1):
+            print(f"\n{number}. {story.title}", flush=True)
+            token = client.encrypt(story.recipient)
+            show("KMS encrypted", f"{story.recipient} as {brief(token)}")
+            problems += follow(story, token, client.send(story.account, story.request(token)))
+        print(flush=True)
+        progress("Cleaning up")
+    if problems:
+        raise LocalError("\n".join(problems))
+    print("All messages ended as expected, and WebEngage saw only tokens.")
+    print("`make dev` keeps a stack like this one running.")
+
+
+if __name__ == "__main__":
+    main(command)
