@@ -1,0 +1,97 @@
+//! Keeps all instances together within a provider's rate.
+//!
+//! Each send books its share of a timeline in the table and waits for its start. Dividing the rate
+//! by the concurrency instead would make a lone one-time password wait for idle instances' shares.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::time::Duration;
+
+use tokio::sync::Mutex;
+use veilpost_shared::edges::EdgeError;
+use veilpost_shared::message::Campaign;
+use veilpost_shared::timestamp::Timestamp;
+
+use crate::Batch;
+
+/// A promotion books no further ahead than this, so transactional mail always finds a place soon.
+const PROMOTION_HORIZON: Duration = Duration::from_millis(500);
+
+#[derive(Default)]
+pub struct Pacer(RefCell<HashMap<String, Rc<Lane>>>);
+
+/// The batch's sends that wait on one timeline. Whoever books, books for those behind too.
+#[derive(Default)]
+struct Lane {
+    wanted: Cell<usize>,
+    booking: Mutex<Booking>,
+}
+
+#[derive(Default)]
+struct Booking {
+    start: Timestamp,
+    units: usize,
+    used: usize,
+}
+
+impl Pacer {
+    /// Waits until `units` recipients may be sent to. False if that is too late for this invocation.
+    pub async fn wait_for_turn(
+        &self,
+        batch: &Batch<'_>,
+        key: String,
+        campaign: Campaign,
+        rate: f64,
+        units: usize,
+    ) -> Result<bool, EdgeError> {
+        let lane = self.0.borrow_mut().entry(key.clone()).or_default().clone();
+        lane.wanted.set(lane.wanted.get() + units);
+        let turn = lane.take_turn(batch, &key, campaign, rate, units).await;
+        lane.wanted.set(lane.wanted.get() - units);
+        let Some(wait) =
+            turn?.map(|turn| turn.since(batch.now())).filter(|wait| *wait < batch.slack())
+        else {
+            return Ok(false);
+        };
+        if !wait.is_zero() {
+            batch.function.clock.sleep(wait).await;
+        }
+        Ok(true)
+    }
+}
+
+impl Lane {
+    async fn take_turn(
+        &self,
+        batch: &Batch<'_>,
+        key: &str,
+        campaign: Campaign,
+        rate: f64,
+        units: usize,
+    ) -> Result<Option<Timestamp>, EdgeError> {
+        let span =
+            |units: usize| Duration::try_from_secs_f64(units as f64 / rate).unwrap_or_default();
+        let mut booking = self.booking.lock().await;
+        while booking.used + units > booking.units {
+            let (now, slack) = (batch.now(), batch.slack());
+            let horizon = if campaign == Campaign::Promotional {
+                PROMOTION_HORIZON.min(slack)
+            } else {
+                slack
+            };
+            // About a second's worth at most, so that little is booked and then not used.
+            let wanted = self.wanted.get().min(rate as usize).max(units);
+            match batch.function.store.book(key, span(wanted), now, now + horizon).await? {
+                Some(start) => *booking = Booking { start, units: wanted, used: 0 },
+                None if horizon == slack => return Ok(None),
+                None => {
+                    batch.function.clock.sleep(horizon.mul_f64(0.5 + fastrand::f64() / 2.0)).await
+                }
+            }
+        }
+        let turn = booking.start + span(booking.used);
+        booking.used += units;
+        Ok(Some(turn))
+    }
+}

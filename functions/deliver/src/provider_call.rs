@@ -1,0 +1,344 @@
+//! Down the account's list of providers, one leased call at a time.
+
+use veilpost_shared::address::Address;
+use veilpost_shared::backoff::seconds;
+use veilpost_shared::config::{Endpoint, Provider};
+use veilpost_shared::edges::EdgeError;
+use veilpost_shared::failure::Setback;
+use veilpost_shared::job::{Body, Role};
+use veilpost_shared::message::Campaign;
+use veilpost_shared::providers::{Answer, Attachment, Context, Email, Mailbox, Outbound, Template};
+use veilpost_shared::runtime::Metric;
+use veilpost_shared::state::{Lease, MessageState, Outcome, Owner};
+use veilpost_shared::table::Record;
+use veilpost_shared::unsubscribe::Link;
+
+use crate::delivery::Delivery;
+use crate::screening::Verdict;
+
+/// One provider, and the recipients that it is asked to take.
+struct Offer<'a> {
+    name: &'a str,
+    provider: &'a Provider,
+    group: Vec<usize>,
+    /// The recipients of one address share a place in the envelope.
+    places: Vec<usize>,
+    envelope: Vec<usize>,
+    /// Whether a refusal here is the last word, or another provider may yet take the message.
+    is_last_chance: bool,
+}
+
+impl<'a> Delivery<'a> {
+    pub async fn offer_to_providers(
+        &mut self,
+        record: &mut Record<'_, MessageState>,
+    ) -> Result<(), EdgeError> {
+        let route = self.route();
+        let files = match (&self.content.body, self.claimable(record).is_empty()) {
+            (_, true) => return Ok(()),
+            _ if route.is_empty() => Err(Outcome::NotSent(Setback::NotConfigured)),
+            (Body::Email(body), _) => {
+                self.batch.function.warm.files.fetch_all(self.batch, &body.attachments).await
+            }
+            (Body::WhatsApp(_), _) => Ok(Vec::new()),
+        };
+        let files = match files {
+            Ok(files) => files,
+            Err(outcome) => {
+                self.claimable(record)
+                    .into_iter()
+                    .for_each(|index| self.take_without_call(index, outcome));
+                return Ok(());
+            }
+        };
+        for (position, &(name, provider)) in route.iter().enumerate() {
+            let is_last_chance = position + 1 == route.len() && self.setback.is_none();
+            let mut asked = Vec::new();
+            // Only a recipient that a provider certainly did not take is claimable again, so only that fails over.
+            while let Some(offer) = self.next_offer(record, name, provider, &asked, is_last_chance)
+            {
+                let answered = self.make(&offer, &files, record).await?;
+                if answered.is_empty() {
+                    return Ok(());
+                }
+                asked.extend(answered);
+            }
+        }
+        Ok(())
+    }
+
+    fn route(&self) -> Vec<(&'a str, &'a Provider)> {
+        let (config, message) = (self.batch.config, &self.job.message);
+        let domain = match &self.content.body {
+            Body::Email(body) => body.from.rsplit('@').next(),
+            Body::WhatsApp(_) => None,
+        };
+        let names = config
+            .accounts
+            .get(&message.account)
+            .map(|account| account.providers(message.channel, message.campaign, domain));
+        names
+            .unwrap_or_default()
+            .iter()
+            .filter_map(|name| Some((name.as_str(), config.providers.get(name)?)))
+            .collect()
+    }
+
+    fn next_offer(
+        &self,
+        record: &Record<MessageState>,
+        name: &'a str,
+        provider: &'a Provider,
+        asked: &[usize],
+        is_last_chance: bool,
+    ) -> Option<Offer<'a>> {
+        let mut offer = Offer {
+            name,
+            provider,
+            group: Vec::new(),
+            places: Vec::new(),
+            envelope: Vec::new(),
+            is_last_chance,
+        };
+        let fingerprint = |index: usize| match &self.verdicts[index] {
+            Verdict::Deliverable(_, fingerprint) => Some(fingerprint),
+            Verdict::Refused(_) => None,
+        };
+        for index in self.claimable(record).into_iter().filter(|index| !asked.contains(index)) {
+            let place =
+                offer.envelope.iter().position(|&listed| fingerprint(listed) == fingerprint(index));
+            if place.is_none() {
+                // An unsubscribe link is one person's, so then each gets a copy of their own.
+                if !offer.envelope.is_empty() && self.adds_unsubscribe(provider) {
+                    continue;
+                }
+                offer.envelope.push(index);
+            }
+            offer.places.push(place.unwrap_or(offer.envelope.len() - 1));
+            offer.group.push(index);
+        }
+        (!offer.group.is_empty()).then_some(offer)
+    }
+
+    /// Returns the recipients that now have an answer from this provider; none means "stop for now".
+    async fn make(
+        &mut self,
+        offer: &Offer<'a>,
+        files: &[Attachment],
+        record: &mut Record<'_, MessageState>,
+    ) -> Result<Vec<usize>, EdgeError> {
+        let (batch, function) = (self.batch, self.batch.function);
+        let bytes = files.iter().map(|file| file.bytes.len()).sum::<usize>();
+        let _room =
+            batch.attachment_room.acquire_many(u32::try_from(bytes).unwrap_or(u32::MAX)).await;
+        let called = if batch.slack().is_zero() {
+            Called::Stop(Some(Setback::NoTimeLeft))
+        } else if function.warm.health.is_resting(offer.name, batch.now()) {
+            Called::Never(Setback::ProviderResting.into())
+        } else {
+            self.call(offer, files, record).await?
+        };
+        let (answer, was_called) = match called {
+            Called::Stop(setback) => {
+                self.setback_noted &= setback.is_none();
+                self.setback = setback.or(self.setback);
+                return Ok(Vec::new());
+            }
+            Called::Never(answer) => (answer, false),
+            Called::Made(answer) => (answer, true),
+        };
+        let outcomes = offer.outcomes(&answer);
+        for &(index, outcome) in &outcomes {
+            match outcome {
+                Outcome::NotSent(Setback::LeftToAnother) => {}
+                _ if !was_called => self.take_without_call(index, outcome),
+                Outcome::NotSent(setback) => {
+                    (self.setback, self.setback_noted) = (Some(setback), true)
+                }
+                _ => {}
+            }
+        }
+        self.retry_after = answer.retry_after.max(self.retry_after);
+        Ok(outcomes.into_iter().map(|(index, _)| index).collect())
+    }
+
+    async fn call(
+        &self,
+        offer: &Offer<'a>,
+        files: &[Attachment],
+        record: &mut Record<'_, MessageState>,
+    ) -> Result<Called, EdgeError> {
+        let (batch, sender) = (self.batch, offer.provider.sender.get());
+        let Some(outbound) = self.outbound(offer, files) else {
+            return Ok(Called::Never(Setback::NotConfigured.into()));
+        };
+        let call = match sender.prepare(outbound, self.context(offer.name)).await {
+            Ok(call) => call,
+            Err(answer) => {
+                self.observe(offer, &answer);
+                return Ok(Called::Never(answer));
+            }
+        };
+        if let Some(rate) = offer.provider.rate_per_second.or(sender.profile().default_rate) {
+            let lane = match &self.content.body {
+                Body::WhatsApp(body) => format!("rate#{}#{}", offer.name, body.from),
+                Body::Email(_) => format!("rate#{}", offer.name),
+            };
+            if !batch
+                .pacer
+                .wait_for_turn(batch, lane, self.job.message.campaign, rate, offer.envelope.len())
+                .await?
+            {
+                return Ok(Called::Stop(Some(Setback::Throttled)));
+            }
+        }
+        if batch.slack().is_zero() {
+            return Ok(Called::Stop(Some(Setback::NoTimeLeft)));
+        }
+        // The lease lasts as long as this invocation can.
+        let lease = Lease { owner: Owner::random(), until: batch.invocation.deadline };
+        if self.write(record, |state| state.claim(&offer.group, offer.name, lease)).await?
+            != Some(true)
+        {
+            return Ok(Called::Stop(None));
+        }
+        let answer = if batch.slack().is_zero() { Setback::NoTimeLeft.into() } else { call.await };
+        self.observe(offer, &answer);
+        let (outcomes, now) = (offer.outcomes(&answer), batch.now());
+        self.write(record, |state| {
+            state.finish(lease.owner, offer.name, &outcomes, now, self.grace())
+        })
+        .await?;
+        Ok(Called::Made(answer))
+    }
+
+    fn take_without_call(&mut self, index: usize, outcome: Outcome) {
+        match outcome {
+            Outcome::Rejected(failure) => self.refusals.push((index, failure)),
+            Outcome::NotSent(setback) => {
+                (self.setback, self.setback_noted) = (Some(setback), false)
+            }
+            Outcome::Accepted | Outcome::Unknown => {}
+        }
+    }
+
+    /// Logs and counts an answer, and keeps track of the provider's health.
+    fn observe(&self, offer: &Offer, answer: &Answer) {
+        let batch = self.batch;
+        let outcomes: Vec<_> =
+            (0..offer.envelope.len()).filter_map(|place| answer.outcome(place)).collect();
+        for (metric, counted) in [
+            (Metric::Sent, Outcome::Accepted),
+            (Metric::UnknownOutcomes, Outcome::Unknown),
+            (Metric::ProviderAuthFailures, Outcome::NotSent(Setback::ProviderDenied)),
+        ] {
+            batch
+                .invocation
+                .metrics
+                .add(metric, outcomes.iter().filter(|outcome| **outcome == counted).count());
+        }
+        let rest_until = batch.now() + seconds(batch.config.retry.provider_rest_seconds);
+        batch.function.warm.health.observe(offer.name, &outcomes, rest_until);
+        tracing::info!(
+            key = self.job.message.key().as_str(),
+            provider = offer.name,
+            ?outcomes,
+            status = answer.status,
+            code = answer.code,
+            "attempt"
+        );
+    }
+
+    fn adds_unsubscribe(&self, provider: &Provider) -> bool {
+        self.job.message.campaign == Campaign::Promotional
+            && !provider.sender.get().profile().handles_unsubscribe
+    }
+
+    fn outbound<'b>(
+        &'b self,
+        offer: &Offer,
+        attachments: &'b [Attachment],
+    ) -> Option<Outbound<'b>> {
+        let first = *offer.envelope.first()?;
+        let Verdict::Deliverable(address, fingerprint) = &self.verdicts[first] else { return None };
+        let body = match (&self.content.body, address) {
+            (Body::WhatsApp(body), Address::Phone(to)) => {
+                return Some(Outbound::WhatsApp(Template { body, to }));
+            }
+            (Body::WhatsApp(_), Address::Email(_)) => return None,
+            (Body::Email(body), _) => body,
+        };
+        let mailbox = |index: usize| match (&self.content.recipients[index], &self.verdicts[index])
+        {
+            (to, Verdict::Deliverable(Address::Email(address), _)) => {
+                Some(Mailbox { role: to.role, name: to.name.as_deref(), address })
+            }
+            _ => None,
+        };
+        let unsubscribe_url = self.adds_unsubscribe(offer.provider).then(|| {
+            let to = &self.content.recipients[first];
+            let link = Link::new(
+                &self.job.message,
+                fingerprint.clone(),
+                (to.role == Role::To).then_some(&to.address),
+            );
+            link.url(
+                Endpoint::base_or(&self.batch.config.public_url, &self.batch.function.public_url),
+                self.batch.root_key,
+            )
+        });
+        Some(Outbound::Email(Email {
+            body,
+            shown: (0..self.verdicts.len())
+                .filter_map(mailbox)
+                .filter(|mailbox| mailbox.role != Role::Bcc)
+                .collect(),
+            envelope: offer.envelope.iter().copied().filter_map(mailbox).collect(),
+            attachments,
+            unsubscribe_url: unsubscribe_url.flatten(),
+        }))
+    }
+
+    fn context(&self, name: &'a str) -> Context<'a> {
+        let (batch, function) = (self.batch, self.batch.function);
+        Context {
+            name,
+            message: &self.job.message,
+            last_setback: self.job.last_setback,
+            timeout: batch.call_timeout,
+            http: &*function.http,
+            aws: &function.aws,
+            store: &*function.store,
+            clock: &*function.clock,
+            root_key: batch.root_key,
+        }
+    }
+}
+
+enum Called {
+    /// The call was made under the lease, and its outcomes are in the state.
+    Made(Answer),
+    /// The answer came without a call.
+    Never(Answer),
+    /// Nothing more can be done in this invocation.
+    Stop(Option<Setback>),
+}
+
+impl Offer<'_> {
+    /// Each answered recipient's outcome.
+    fn outcomes(&self, answer: &Answer) -> Vec<(usize, Outcome)> {
+        let softened = |outcome| match outcome {
+            Outcome::Rejected(failure)
+                if failure.may_suit_another_provider() && !self.is_last_chance =>
+            {
+                Outcome::NotSent(Setback::LeftToAnother)
+            }
+            other => other,
+        };
+        self.group
+            .iter()
+            .zip(&self.places)
+            .filter_map(|(&index, &place)| Some((index, softened(answer.outcome(place)?))))
+            .collect()
+    }
+}

@@ -1,0 +1,136 @@
+//! Advances each message's state by what was reported, and tells WebEngage, once and in order.
+
+mod settle;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::StreamExt;
+use veilpost_shared::config::DsnConfig;
+use veilpost_shared::edges::{Clock, EdgeError, Http, Queue, Source, Store};
+use veilpost_shared::format;
+use veilpost_shared::message::MessageKey;
+use veilpost_shared::report::{self, REPORTS_PER_MESSAGE, Report, Reports};
+use veilpost_shared::runtime::{Invocation, QueueRecord};
+
+use self::settle::{Later, Settlement};
+
+const CONCURRENT_MESSAGES: usize = 50;
+
+pub struct DsnFunction {
+    pub config: Arc<dyn Source<DsnConfig>>,
+    pub store: Arc<dyn Store>,
+    pub reports: Arc<dyn Queue>,
+    pub dead_letters: Arc<dyn Queue>,
+    pub http: Arc<dyn Http>,
+    pub clock: Arc<dyn Clock>,
+}
+
+/// One message's reports in this batch, and the records that they came in.
+#[derive(Default)]
+struct Group<'a> {
+    reports: Vec<Report>,
+    record_ids: Vec<&'a str>,
+}
+
+/// Where unfinished reports go next.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Onward {
+    /// Those at the same hop share a queue message and a delay.
+    Queue {
+        hops: u32,
+        retry_after: Option<Duration>,
+    },
+    DeadLetters,
+}
+
+impl DsnFunction {
+    /// Returns the ids of the records that SQS must deliver again.
+    pub async fn handle(
+        &self,
+        records: &[QueueRecord],
+        invocation: &Invocation,
+    ) -> Result<Vec<String>, EdgeError> {
+        let config = self.config.current().await?;
+        let mut failed = BTreeSet::new();
+        let mut groups = BTreeMap::<MessageKey, Group>::new();
+        for record in records {
+            match format::decode::<Reports>(&record.body) {
+                Ok(message) => {
+                    for report in message.reports {
+                        let group = groups.entry(report.key.clone()).or_default();
+                        group.reports.push(report);
+                        group.record_ids.push(&record.id);
+                    }
+                }
+                Err(error) => {
+                    tracing::error!(record = record.id, %error, "a report could not be read");
+                    failed.insert(record.id.as_str());
+                }
+            }
+        }
+
+        let settlements = futures::stream::iter(&groups).map(async |(key, group)| {
+            (
+                group,
+                Settlement { function: self, config: &config, invocation, key }
+                    .run(&group.reports)
+                    .await,
+            )
+        });
+        let mut onward = BTreeMap::<Onward, Vec<(Report, &Group)>>::new();
+        for (group, later) in
+            settlements.buffer_unordered(CONCURRENT_MESSAGES).collect::<Vec<_>>().await
+        {
+            let Some(Later { reports, retry_after }) = later else { continue };
+            for report in reports {
+                let is_over =
+                    config.retry.for_dsn(report.since).is_over(report.hops, self.clock.now());
+                let route = if is_over {
+                    Onward::DeadLetters
+                } else {
+                    Onward::Queue { hops: report.hops, retry_after }
+                };
+                onward.entry(route).or_default().push((report, group));
+            }
+        }
+
+        // The copy is sent before the original is acknowledged, so a crash in between loses nothing.
+        let chunks = onward.iter().flat_map(|(route, reports)| {
+            reports.chunks(REPORTS_PER_MESSAGE).map(|chunk| (*route, chunk))
+        });
+        let sends =
+            chunks.map(async |(route, chunk)| (chunk, self.pass_on(route, chunk, &config).await));
+        for (chunk, result) in futures::future::join_all(sends).await {
+            if let Err(error) = result {
+                tracing::error!(%error, "reports could not be queued again");
+                failed.extend(chunk.iter().flat_map(|(_, group)| &group.record_ids));
+            }
+        }
+        Ok(failed.into_iter().map(str::to_owned).collect())
+    }
+
+    async fn pass_on(
+        &self,
+        route: Onward,
+        chunk: &[(Report, &Group<'_>)],
+        config: &DsnConfig,
+    ) -> Result<(), EdgeError> {
+        let reports: Vec<_> = chunk
+            .iter()
+            .map(|(report, _)| Report { hops: report.hops.saturating_add(1), ..report.clone() })
+            .collect();
+        let Onward::Queue { hops, retry_after } = route else {
+            tracing::error!(
+                count = reports.len(),
+                "reports ran out of time and go to the dead-letter queue"
+            );
+            return report::enqueue(&*self.dead_letters, reports, Duration::ZERO).await;
+        };
+        let now = self.clock.now();
+        let oldest = reports.iter().map(|report| report.since).min().unwrap_or(now);
+        let delay = config.retry.for_dsn(oldest).delay(hops, now, retry_after, fastrand::f64());
+        report::enqueue(&*self.reports, reports, delay).await
+    }
+}

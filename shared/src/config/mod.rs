@@ -1,0 +1,140 @@
+//! Configuration as it is pushed: each function's own secret, with only what that function needs.
+//!
+//! A new stack's secrets hold `{}`, which reads as "no accounts and no providers" and so refuses everything.
+
+mod endpoint;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+pub use self::endpoint::Endpoint;
+use crate::backoff::RetrySettings;
+use crate::credentials::Credential;
+use crate::format::Version;
+use crate::message::{Campaign, Channel};
+use crate::providers::{SenderConfig, WebhookConfig};
+use crate::secret::Secret;
+use crate::state::UnknownPolicy;
+use crate::timestamp::Timestamp;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SendConfig {
+    pub v: Version<1>,
+    pub accounts: BTreeMap<String, Admission>,
+}
+
+/// Who may send as an account, and what. An empty list of IPs or domains allows any.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Admission {
+    pub credentials: Vec<Credential>,
+    pub channels: Vec<Channel>,
+    pub source_ips: Vec<IpNet>,
+    pub sender_domains: Vec<String>,
+    pub tokens_only: bool,
+    /// The digits of the WhatsApp numbers that the account's providers can send from.
+    pub business_numbers: Vec<String>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct DeliverConfig {
+    pub v: Version<1>,
+    pub accounts: BTreeMap<String, Routing>,
+    pub providers: BTreeMap<String, Provider>,
+    pub retry: RetrySettings,
+    pub retention_days: Retention,
+    pub attachment_hosts: Vec<String>,
+    pub public_url: Option<Endpoint>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Provider {
+    pub rate_per_second: Option<f64>,
+    pub sender: SenderConfig,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Routing {
+    pub on_unknown: UnknownPolicy,
+    /// The first route that matches wins; a channel's default comes last and matches everything.
+    pub routes: BTreeMap<Channel, Vec<Route>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Route {
+    pub campaign_type: Option<Campaign>,
+    pub sender_domain: Option<String>,
+    pub providers: Vec<String>,
+}
+
+impl Routing {
+    pub fn providers(
+        &self,
+        channel: Channel,
+        campaign: Campaign,
+        sender_domain: Option<&str>,
+    ) -> &[String] {
+        let matches = |route: &&Route| {
+            route.campaign_type.is_none_or(|wanted| wanted == campaign)
+                && route.sender_domain.as_deref().is_none_or(|wanted| Some(wanted) == sender_domain)
+        };
+        let mut routes = self.routes.get(&channel).into_iter().flatten();
+        routes.find(matches).map_or(&[], |route| &route.providers)
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct WebhooksConfig {
+    pub v: Version<1>,
+    pub providers: BTreeMap<String, WebhookConfig>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct DsnConfig {
+    pub v: Version<1>,
+    pub accounts: BTreeMap<String, BTreeMap<Channel, DsnTarget>>,
+    pub retry: RetrySettings,
+    pub retention_days: Retention,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct DsnTarget {
+    pub contract: Contract,
+    pub url: Endpoint,
+    pub token: Option<Secret>,
+}
+
+/// Which of WebEngage's two contracts an account speaks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Contract {
+    #[default]
+    Private,
+    Partner,
+}
+
+/// How many days a message's state is kept after its last change.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Retention(pub u16);
+
+impl Default for Retention {
+    /// Meta tries to deliver for 30 days.
+    fn default() -> Self {
+        Self(35)
+    }
+}
+
+impl Retention {
+    pub fn expiry(self, now: Timestamp) -> Option<Timestamp> {
+        Some(now + Duration::from_secs(u64::from(self.0) * 86_400))
+    }
+}

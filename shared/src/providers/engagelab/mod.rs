@@ -1,0 +1,58 @@
+//! EngageLab's email API.
+
+mod events;
+mod request;
+mod response;
+
+use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
+
+pub use self::events::Events;
+use super::http_call::post_json;
+use super::{Answer, Call, Context, Outbound, Profile, Sender};
+use crate::config::Endpoint;
+use crate::credentials::basic;
+use crate::secret::Secret;
+
+/// EngageLab's signature does not cover the body, so each message carries a MAC of its key, and
+/// a captured signature cannot be used to report on any other message.
+const PROOF_PURPOSE: &str = "engagelab";
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct EngageLab {
+    #[serde(default)]
+    region: Region,
+    api_user: String,
+    api_key: Secret,
+    base_url: Option<Endpoint>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Region {
+    #[default]
+    Singapore,
+    Turkey,
+}
+
+#[async_trait(?Send)]
+impl Sender for EngageLab {
+    fn profile(&self) -> Profile {
+        Profile::EMAIL
+    }
+
+    async fn prepare<'a>(
+        &'a self,
+        message: Outbound<'a>,
+        context: Context<'a>,
+    ) -> Result<Call<'a>, Answer> {
+        let host = match self.region {
+            Region::Singapore => "https://email.api.engagelab.cc",
+            Region::Turkey => "https://emailapi-tr.engagelab.com",
+        };
+        let url = format!("{}/v1/mail/send", Endpoint::base_or(&self.base_url, host));
+        let body = request::mail(message.email()?, context)?;
+        post_json(context, url, &basic(&self.api_user, &self.api_key), &body, response::classify)
+    }
+}

@@ -1,0 +1,73 @@
+use base64::prelude::*;
+use serde_json::{Value, json};
+
+use super::PROOF_PURPOSE;
+use crate::address::EmailAddress;
+use crate::failure::Failure;
+use crate::job::Role;
+use crate::providers::mime::quoted_mailbox;
+use crate::providers::{Answer, Context, Email, KEY_FIELD, Mailbox};
+
+const SUBJECT_CHARS: usize = 256;
+const REPLY_TO: usize = 3;
+const ADDRESS_CHARS: std::ops::RangeInclusive<usize> = 6..=128;
+
+pub fn mail(mut email: Email, context: Context) -> Result<Value, Answer> {
+    let source = email.body;
+    if source.subject.chars().count() > SUBJECT_CHARS || source.reply_to.len() > REPLY_TO {
+        return Err(Failure::OverProviderLimit.into());
+    }
+    email.carry_only(|address: &EmailAddress| {
+        address.is_ascii() && ADDRESS_CHARS.contains(&address.expose().len())
+    })?;
+
+    // EngageLab has no envelope apart from its headers, and needs a `to`. A call for copies alone
+    // sends each a separate mail, which is mode 0; only mode 1 honours cc and bcc.
+    let list = |role| {
+        email
+            .envelope
+            .iter()
+            .filter(|mailbox| mailbox.role == role)
+            .map(recipient)
+            .collect::<Vec<_>>()
+    };
+    let together = email.envelope.len() > 1 && !list(Role::To).is_empty();
+    let settings = json!({"send_mode": u8::from(together), "open_tracking": false, "click_tracking": false, "unsubscribe_tracking": false});
+    let mut body = json!({"subject": source.subject, "settings": settings});
+    let to = if together { list(Role::To) } else { email.envelope.iter().map(recipient).collect() };
+    for (field, addresses) in [("cc", list(Role::Cc)), ("bcc", list(Role::Bcc))] {
+        if together && !addresses.is_empty() {
+            body[field] = json!(addresses);
+        }
+    }
+    // There is no field for AMP, so its HTML fallback goes alone.
+    for (field, text) in [("html", &source.html), ("text", &source.text)] {
+        if let Some(text) = text {
+            body["content"][field] = json!(text);
+        }
+    }
+    if !source.reply_to.is_empty() {
+        body["reply_to"] = json!(source.reply_to);
+    }
+    for (name, value) in email.unsubscribe_headers() {
+        body["headers"][name] = json!(value);
+    }
+    if !email.attachments.is_empty() {
+        let files = email.attachments.iter();
+        body["attachments"] = files.map(|file| json!({"filename": file.name, "disposition": "attachment", "content": BASE64_STANDARD.encode(&file.bytes)})).collect();
+    }
+    let key = context.message.key();
+    let mut mail = json!({
+        "from": quoted_mailbox(source.from_name.as_deref(), &source.from),
+        "to": to,
+        "request_id": key,
+        "custom_args": {KEY_FIELD: key, "proof": context.root_key.sign(PROOF_PURPOSE, key.as_str())},
+    });
+    mail["body"] = body;
+    Ok(mail)
+}
+
+/// Only bare addresses are documented for recipients, so their names are left out.
+fn recipient<'a>(mailbox: &Mailbox<'a>) -> &'a str {
+    mailbox.address.expose()
+}

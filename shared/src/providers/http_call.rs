@@ -1,0 +1,63 @@
+//! What every provider with a JSON API does the same way.
+
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use serde_json::Value;
+
+use super::{Answer, Call, Context};
+use crate::edges::{CallLimits, HttpError};
+use crate::failure::{Failure, Setback};
+use crate::http_client::retry_after;
+use crate::state::Outcome;
+
+pub fn post_json<'a>(
+    context: Context<'a>,
+    url: String,
+    authorization: &str,
+    body: &Value,
+    classify: impl FnOnce(u16, &[u8]) -> Answer + 'a,
+) -> Result<Call<'a>, Answer> {
+    let request = http::Request::post(url)
+        .header(AUTHORIZATION, authorization)
+        .header(CONTENT_TYPE, "application/json;charset=utf-8")
+        .body(crate::format::encode(body).into())
+        .map_err(|_| Setback::ProviderDenied)?;
+    Ok(Box::pin(async move {
+        let (status, mut answer) =
+            match context.http.call(request, CallLimits::within(context.timeout)).await {
+                Ok(response) => {
+                    let mut answer = classify(response.status().as_u16(), response.body());
+                    answer.retry_after = retry_after(response.headers(), context.clock.now());
+                    (response.status(), answer)
+                }
+                Err(HttpError::TooLarge(status)) => (status, by_status(status.as_u16()).into()),
+                Err(error) => return by_error(error).into(),
+            };
+        answer.status = Some(status.as_u16());
+        answer
+    }))
+}
+
+/// What a status means when the body adds nothing. An error page may be HTML, so this comes first.
+pub fn by_status(status: u16) -> Outcome {
+    match status {
+        200..=299 => Outcome::Accepted,
+        // A redirect, or no such path or method, means a wrong URL: the operator's to mend.
+        300..=399 | 401 | 403..=405 | 407 => Outcome::NotSent(Setback::ProviderDenied),
+        402 => Outcome::NotSent(Setback::Quota),
+        408 | 503 => Outcome::NotSent(Setback::ProviderUnavailable),
+        413 => Outcome::Rejected(Failure::TooLarge),
+        429 => Outcome::NotSent(Setback::Throttled),
+        400..=499 => Outcome::Rejected(Failure::Rejected),
+        _ => Outcome::Unknown,
+    }
+}
+
+pub fn by_error(error: HttpError) -> Outcome {
+    match error {
+        HttpError::NotConnected | HttpError::NotPublic => {
+            Outcome::NotSent(Setback::ProviderUnavailable)
+        }
+        HttpError::NoAnswer => Outcome::Unknown,
+        HttpError::TooLarge(status) => by_status(status.as_u16()),
+    }
+}

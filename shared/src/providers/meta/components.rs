@@ -1,0 +1,201 @@
+//! Places WebEngage's values into the components that a template's definition calls for.
+
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use serde_json::{Value, json};
+
+use super::definition::{Component, Definition, find};
+use super::pattern::Pattern;
+use crate::failure::Failure;
+use crate::job::{TemplateBody, TemplateValues};
+
+/// `/`, `?`, `&`, `=` and `%` are left alone: a value may be a path, and may be encoded already.
+const UNSAFE_IN_URL: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b':')
+    .add(b'<')
+    .add(b'>')
+    .add(b'\\')
+    .add(b'^')
+    .add(b'`')
+    .add(b'{')
+    .add(b'|')
+    .add(b'}');
+
+pub fn fill(definition: &Definition, body: &TemplateBody) -> Result<Vec<Value>, Failure> {
+    if definition.category.eq_ignore_ascii_case("AUTHENTICATION") {
+        return authentication(definition, &body.values);
+    }
+    let mut filled = section(&definition.components, &body.values)?;
+    let cards =
+        find(&definition.components, "CAROUSEL").map_or(&[][..], |carousel| &carousel.cards);
+    if cards.len() != body.cards.len() {
+        return Err(Failure::TemplateMismatch);
+    }
+    if !cards.is_empty() {
+        let numbered = cards.iter().zip(&body.cards).enumerate();
+        let cards = numbered.map(|(index, (card, values))| {
+            Ok(json!({"card_index": index, "components": section(&card.components, values)?}))
+        });
+        filled
+            .push(json!({"type": "carousel", "cards": cards.collect::<Result<Value, Failure>>()?}));
+    }
+    Ok(filled)
+}
+
+/// The code goes in the body and in the first button, which is a URL button whatever it shows.
+fn authentication(definition: &Definition, values: &TemplateValues) -> Result<Vec<Value>, Failure> {
+    let codes = match &values.message {
+        Some(message) if values.variables.is_empty() => {
+            pattern(find(&definition.components, "BODY")).recover(message)?
+        }
+        _ => values.variables.clone(),
+    };
+    let [code] = &codes[..] else { return Err(Failure::TemplateMismatch) };
+    let parameter = text_parameter("1", code)?;
+    Ok(vec![json!({"type": "body", "parameters": [parameter]}), button("url", 0, parameter)])
+}
+
+/// The header, body and buttons of a template, or of one card.
+fn section(components: &[Component], values: &TemplateValues) -> Result<Vec<Value>, Failure> {
+    let header = find(components, "HEADER");
+    let (header_text, body_text) = (pattern(header), pattern(find(components, "BODY")));
+    let (header_values, body_values) = text_values(&header_text, &body_text, values)?;
+    let mut header_parameters = text_parameters(&header_text, &header_values)?;
+    header_parameters.extend(media(header, values)?);
+    let parts =
+        [("header", header_parameters), ("body", text_parameters(&body_text, &body_values)?)];
+    let needed = parts.into_iter().filter(|(_, parameters)| !parameters.is_empty());
+    Ok(needed
+        .map(|(kind, parameters)| json!({"type": kind, "parameters": parameters}))
+        .chain(buttons(components, values)?)
+        .collect())
+}
+
+fn pattern(component: Option<&Component>) -> Pattern {
+    Pattern::parse(component.and_then(|component| component.text.as_deref()).unwrap_or_default())
+}
+
+/// WebEngage does not say how a header's variable travels, so both ways are read: first among
+/// the variables, or in `header`, rendered or bare. The count tells them apart.
+fn text_values(
+    header: &Pattern,
+    body: &Pattern,
+    values: &TemplateValues,
+) -> Result<(Vec<String>, Vec<String>), Failure> {
+    let (in_header, in_body) = (header.names.len(), body.names.len());
+    if values.variables.len() == in_header + in_body {
+        let (header_values, body_values) = values.variables.split_at(in_header);
+        return Ok((header_values.to_vec(), body_values.to_vec()));
+    }
+    let rendered = values.message.as_deref().filter(|_| values.variables.is_empty());
+    let body_values = match rendered {
+        Some(message) if in_body > 0 => body.recover(message)?,
+        _ if values.variables.len() == in_body => values.variables.clone(),
+        _ => return Err(Failure::TemplateMismatch),
+    };
+    let header_values = match values.header.as_deref() {
+        _ if in_header == 0 => Vec::new(),
+        // A header that still shows its placeholder holds no value.
+        Some(text) if Pattern::parse(text).names != header.names => match header.recover(text) {
+            Err(Failure::TemplateMismatch) if rendered.is_none() && in_header == 1 => {
+                vec![text.to_owned()]
+            }
+            recovered => recovered?,
+        },
+        _ => return Err(Failure::TemplateMismatch),
+    };
+    Ok((header_values, body_values))
+}
+
+fn text_parameters(pattern: &Pattern, values: &[String]) -> Result<Vec<Value>, Failure> {
+    pattern.names.iter().zip(values).map(|(name, value)| text_parameter(name, value)).collect()
+}
+
+fn text_parameter(name: &str, value: &str) -> Result<Value, Failure> {
+    if value.trim().is_empty() {
+        return Err(Failure::ValueFormat);
+    }
+    // Meta refuses a line break, a tab or more than four spaces in a row.
+    let is_refused = value.contains(['\n', '\r', '\t']) || value.contains("     ");
+    let text = if is_refused {
+        value.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
+    } else {
+        value.to_owned()
+    };
+    let mut parameter = json!({"type": "text", "text": text});
+    if name.parse::<u32>().is_err() {
+        parameter["parameter_name"] = json!(name);
+    }
+    Ok(parameter)
+}
+
+fn media(header: Option<&Component>, values: &TemplateValues) -> Result<Option<Value>, Failure> {
+    let format =
+        header.and_then(|header| header.format.as_deref()).unwrap_or("text").to_ascii_lowercase();
+    let (mut media, optional) = match (format.as_str(), &values.media_url, &values.location) {
+        ("text", None, None) => return Ok(None),
+        ("image" | "video", Some(link), _) => (json!({"link": link}), vec![]),
+        ("document", Some(link), _) => {
+            (json!({"link": link}), vec![("filename", &values.file_name)])
+        }
+        ("location", _, Some(place)) => (
+            json!({"latitude": place.latitude, "longitude": place.longitude}),
+            vec![("name", &place.name), ("address", &place.address)],
+        ),
+        _ => return Err(Failure::TemplateMismatch),
+    };
+    for (field, text) in optional.into_iter().filter(|(_, text)| text.is_some()) {
+        media[field] = json!(text);
+    }
+    Ok(Some(json!({"type": format, format.as_str(): media})))
+}
+
+/// Meta counts every button, the static ones too, while WebEngage numbers only the dynamic ones.
+fn buttons(components: &[Component], values: &TemplateValues) -> Result<Vec<Value>, Failure> {
+    let mut suffixes = values.url_suffixes.iter();
+    let mut copy_code = values.copy_code.as_ref();
+    let mut filled = Vec::new();
+    for (index, defined) in
+        find(components, "BUTTONS").iter().flat_map(|group| &group.buttons).enumerate()
+    {
+        let url =
+            defined.url.as_deref().unwrap_or_default().replace("%7B", "{").replace("%7D", "}");
+        if let Some(name) = Pattern::parse(&url).names.first() {
+            let suffix =
+                suffixes.next().and_then(Option::as_deref).ok_or(Failure::TemplateMismatch)?;
+            filled.push(button("url", index, text_parameter(name, &url_suffix(suffix))?));
+        } else if defined.r#type.eq_ignore_ascii_case("COPY_CODE") {
+            let code = copy_code.take().ok_or(Failure::TemplateMismatch)?;
+            filled.push(button(
+                "copy_code",
+                index,
+                json!({"type": "coupon_code", "coupon_code": code}),
+            ));
+        }
+    }
+    // A value with no button to go to would be dropped in silence.
+    if suffixes.any(Option::is_some) || copy_code.is_some() {
+        return Err(Failure::TemplateMismatch);
+    }
+    Ok(filled)
+}
+
+fn button(sub_type: &str, index: usize, parameter: Value) -> Value {
+    json!({"type": "button", "sub_type": sub_type, "index": index.to_string(), "parameters": [parameter]})
+}
+
+fn url_suffix(value: &str) -> String {
+    let mut encoded = String::new();
+    for (position, piece) in value.split('%').enumerate() {
+        if position > 0 {
+            let is_escape = piece
+                .as_bytes()
+                .first_chunk::<2>()
+                .is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit));
+            encoded.push_str(if is_escape { "%" } else { "%25" });
+        }
+        encoded.extend(utf8_percent_encode(piece, UNSAFE_IN_URL));
+    }
+    encoded
+}

@@ -1,0 +1,157 @@
+//! Meta's WhatsApp Cloud API.
+
+mod catalog;
+pub mod components;
+pub mod definition;
+mod errors;
+mod events;
+pub mod pattern;
+
+use std::collections::BTreeMap;
+
+use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use self::catalog::Catalog;
+pub use self::events::Events;
+use super::http_call::post_json;
+use super::{Answer, Call, Context, Outbound, Profile, Sender};
+use crate::config::Endpoint;
+use crate::failure::{Failure, Setback};
+use crate::message::Channel;
+use crate::secret::Secret;
+use crate::state::Outcome;
+use crate::webengage::business_digits;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Meta {
+    access_token: Secret,
+    business_account_id: String,
+    /// WebEngage's `fromNumber`, and Meta's id for that number.
+    numbers: BTreeMap<String, String>,
+    #[serde(default = "default_api_version")]
+    api_version: String,
+    #[serde(default = "seconds::<900>")]
+    template_cache_seconds: u32,
+    #[serde(default = "seconds::<60>")]
+    template_recheck_seconds: u32,
+    base_url: Option<Endpoint>,
+    #[serde(skip)]
+    catalog: Catalog,
+}
+
+fn default_api_version() -> String {
+    "v25.0".to_owned()
+}
+
+fn seconds<const N: u32>() -> u32 {
+    N
+}
+
+impl Meta {
+    fn url(&self, id: &str, resource: &str) -> String {
+        format!(
+            "{}/{}/{id}/{resource}",
+            Endpoint::base_or(&self.base_url, "https://graph.facebook.com"),
+            self.api_version
+        )
+    }
+
+    fn authorization(&self) -> String {
+        format!("Bearer {}", self.access_token.expose())
+    }
+}
+
+#[async_trait(?Send)]
+impl Sender for Meta {
+    fn profile(&self) -> Profile {
+        let business_numbers = self.numbers.keys().map(|number| business_digits(number)).collect();
+        Profile {
+            channel: Channel::WhatsApp,
+            default_rate: Some(80.0),
+            handles_unsubscribe: true,
+            business_numbers,
+        }
+    }
+
+    fn problem(&self) -> Option<(&'static str, &'static str)> {
+        let is_id = |id: &String| !id.is_empty() && id.bytes().all(|byte| byte.is_ascii_digit());
+        if !is_id(&self.business_account_id) {
+            Some(("business_account_id", "expected Meta's id, which is all digits"))
+        } else if self.numbers.is_empty()
+            || !self.numbers.iter().all(|(number, id)| is_id(&business_digits(number)) && is_id(id))
+        {
+            Some((
+                "numbers",
+                "expected at least one \"business number\" = \"phone-number id\", both in digits",
+            ))
+        } else if !self
+            .api_version
+            .strip_prefix('v')
+            .is_some_and(|number| number.parse::<f32>().is_ok())
+        {
+            Some(("api_version", "expected a version such as \"v25.0\""))
+        } else if !(1..=self.template_cache_seconds).contains(&self.template_recheck_seconds) {
+            Some(("template_recheck_seconds", "must be from 1 to `template_cache_seconds`"))
+        } else {
+            None
+        }
+    }
+
+    async fn prepare<'a>(
+        &'a self,
+        message: Outbound<'a>,
+        context: Context<'a>,
+    ) -> Result<Call<'a>, Answer> {
+        let template = message.whatsapp()?;
+        let body = template.body;
+        let sender = self.numbers.iter().find(|(number, _)| business_digits(number) == body.from);
+        let (_, number_id) = sender.ok_or(Failure::InvalidSender)?;
+
+        // A message fails against a template only if that was read after the message arrived:
+        // an older reading may be from before an edit.
+        let mut insist = context.last_setback == Some(Setback::TemplateOutdated);
+        let (components, is_current) = loop {
+            let listing = self.catalog.find(self, &body.name, insist, context).await?;
+            let is_current = listing.read_at >= context.message.received_at;
+            let definition = listing.approved(&body.language).ok_or(Failure::TemplateMissing);
+            match definition.and_then(|definition| components::fill(definition, body)) {
+                Ok(components) if is_current || !insist => break (components, is_current),
+                Err(failure) if is_current => return Err(failure.into()),
+                _ if insist => return Err(Setback::TemplateOutdated.into()),
+                _ => insist = true,
+            }
+        };
+        let mut request = json!({
+            "messaging_product": "whatsapp",
+            "recipient_type": "individual",
+            // Without its `+`, Meta may put the sender's country code in front and reach someone else.
+            "to": template.to.expose(),
+            "type": "template",
+            "biz_opaque_callback_data": context.message.key(),
+            "template": {"name": body.name, "language": {"code": body.language}},
+        });
+        if !components.is_empty() {
+            request["template"]["components"] = components.into();
+        }
+        post_json(
+            context,
+            self.url(number_id, "messages"),
+            &self.authorization(),
+            &request,
+            move |status, reply| {
+                let answer = errors::classify(status, reply);
+                match answer.outcome(0) {
+                    Some(Outcome::Rejected(Failure::TemplateMismatch | Failure::ValueFormat))
+                        if !is_current =>
+                    {
+                        answer.otherwise(Outcome::NotSent(Setback::TemplateOutdated))
+                    }
+                    _ => answer,
+                }
+            },
+        )
+    }
+}

@@ -1,0 +1,67 @@
+//! Providers, all in one shape: a [`Sender`] and a [`Webhook`].
+//!
+//! To add one, give it a folder here and a line in the `register!` list.
+
+pub mod engagelab;
+mod http_call;
+pub mod meta;
+pub mod mime;
+mod sender;
+pub mod ses;
+pub mod smtp;
+pub mod smtp_status;
+pub mod sparkpost;
+mod webhook;
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+pub use self::sender::{
+    Answer, Attachment, Call, Context, Email, Mailbox, Outbound, Profile, Sender, Template,
+};
+pub use self::webhook::{
+    Batch, Caller, MalformedBatch, NoWebhook, OauthClient, ProviderEvent, Webhook,
+};
+
+macro_rules! register {
+    ($($kind:literal => $variant:ident($sender:ty, $webhook:ty),)*) => {
+        /// The values that a provider's `type` can have.
+        pub const KINDS: &[&str] = &[$($kind),*];
+
+        register!(@half SenderConfig, Sender, $($kind $variant $sender,)*);
+        register!(@half WebhookConfig, Webhook, $($kind $variant $webhook,)*);
+    };
+    // The halves are separate types, so that each function holds, and links, only its own.
+    (@half $name:ident, $role:ident, $($kind:literal $variant:ident $settings:ty,)*) => {
+        #[derive(Serialize, Deserialize)]
+        pub enum $name {
+            $(#[serde(rename = $kind)] $variant(Box<$settings>),)*
+        }
+
+        impl $name {
+            pub fn read<'de, D: Deserializer<'de>>(kind: &str, settings: D) -> Result<Self, D::Error> {
+                match kind {
+                    $($kind => Deserialize::deserialize(settings).map(Self::$variant),)*
+                    _ => Err(serde::de::Error::unknown_variant(kind, KINDS)),
+                }
+            }
+
+            pub fn get(&self) -> &dyn $role {
+                match self {
+                    $(Self::$variant(settings) => &**settings,)*
+                }
+            }
+        }
+    };
+}
+
+register! {
+    "sparkpost" => SparkPost(sparkpost::SparkPost, sparkpost::Events),
+    "bird" => Bird(sparkpost::Bird, sparkpost::Events),
+    "engagelab" => EngageLab(engagelab::EngageLab, engagelab::Events),
+    "ses" => Ses(ses::Ses, ses::Events),
+    "smtp" => Smtp(smtp::Smtp, NoWebhook),
+    "meta" => Meta(meta::Meta, meta::Events),
+}
+
+/// The name under which a provider carries the message key and gives it back.
+const KEY_FIELD: &str = "veilpost";

@@ -1,0 +1,100 @@
+//! Amazon SES v2: raw MIME under the function's own role, in the stack's region.
+
+mod events;
+mod response;
+
+use std::sync::OnceLock;
+
+use async_trait::async_trait;
+use aws_sdk_sesv2::Client;
+use aws_sdk_sesv2::primitives::Blob;
+use aws_sdk_sesv2::types::{Destination, EmailContent, MessageTag, RawMessage};
+use aws_smithy_types::retry::RetryConfig;
+use serde::{Deserialize, Serialize};
+
+pub use self::events::{Events, bus_event};
+use super::{Answer, Call, Context, KEY_FIELD, Outbound, Profile, Sender, mime};
+use crate::address::EmailAddress;
+use crate::config::Endpoint;
+use crate::failure::Failure;
+use crate::job::Role;
+use crate::runtime::optional_env;
+use crate::state::Outcome;
+
+/// Events do not come through a provider's URL, so a tag says whose they are.
+const PROVIDER_TAG: &str = "veilpost-provider";
+const RECIPIENTS: usize = 50;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Ses {
+    base_url: Option<Endpoint>,
+    #[serde(skip)]
+    client: OnceLock<Client>,
+}
+
+impl Ses {
+    fn client(&self, context: Context) -> &Client {
+        self.client.get_or_init(|| {
+            // SendEmail has no idempotency token, so a retry inside the SDK could send twice.
+            let mut config = context
+                .aws
+                .config(context.timeout.as_secs())
+                .into_builder()
+                .retry_config(RetryConfig::disabled());
+            if self.base_url.is_some() {
+                config = config.endpoint_url(Endpoint::base_or(&self.base_url, ""));
+            }
+            Client::new(&config.build())
+        })
+    }
+}
+
+#[async_trait(?Send)]
+impl Sender for Ses {
+    /// The rate that an account starts with once it leaves SES's sandbox.
+    fn profile(&self) -> Profile {
+        Profile { default_rate: Some(14.0), ..Profile::EMAIL }
+    }
+
+    async fn prepare<'a>(
+        &'a self,
+        message: Outbound<'a>,
+        context: Context<'a>,
+    ) -> Result<Call<'a>, Answer> {
+        let mut email = message.email()?;
+        email.carry_only(EmailAddress::is_ascii)?;
+        if email.envelope.len() > RECIPIENTS {
+            return Err(Failure::OverProviderLimit.into());
+        }
+        let destination = email.envelope.iter().fold(
+            Destination::builder(),
+            |destination, mailbox| match mailbox.role {
+                Role::To => destination.to_addresses(mailbox.address.expose()),
+                Role::Cc => destination.cc_addresses(mailbox.address.expose()),
+                Role::Bcc => destination.bcc_addresses(mailbox.address.expose()),
+            },
+        );
+        let raw = RawMessage::builder()
+            .data(Blob::new(mime::render(&email, context)))
+            .build()
+            .map_err(|_| Failure::Rejected)?;
+        let tag = |name: &str, value: &str| {
+            MessageTag::builder().name(name).value(value).build().map_err(|_| Failure::Rejected)
+        };
+        let send = self
+            .client(context)
+            .send_email()
+            .destination(destination.build())
+            .content(EmailContent::builder().raw(raw).build())
+            .email_tags(tag(KEY_FIELD, context.message.key().as_str())?)
+            .email_tags(tag(PROVIDER_TAG, context.name)?)
+            .set_configuration_set_name(optional_env("SES_CONFIGURATION_SET"));
+        Ok(Box::pin(async move {
+            match send.send().await {
+                Ok(_) => Outcome::Accepted.into(),
+                Err(error) => response::classify(&error),
+            }
+        }))
+    }
+}

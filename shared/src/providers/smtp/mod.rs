@@ -1,0 +1,162 @@
+//! Any SMTP relay, over STARTTLS or implicit TLS.
+
+mod reply;
+mod session;
+
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use lettre::transport::smtp::Error;
+use lettre::transport::smtp::authentication::{Credentials, Mechanism};
+use lettre::transport::smtp::client::{AsyncSmtpConnection, Certificate, TlsParameters};
+use lettre::transport::smtp::extension::ClientId;
+use serde::{Deserialize, Serialize};
+
+use self::session::Session;
+use super::{Answer, Call, Context, Email, Outbound, Profile, Sender, mime};
+use crate::failure::Setback;
+use crate::lenient::Text;
+use crate::secret::Secret;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// A connection that died while Lambda was frozen may never answer.
+const PROBE_TIMEOUT: Duration = Duration::from_secs(1);
+const IDLE_CONNECTIONS: usize = 10;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Smtp {
+    host: String,
+    #[serde(default, deserialize_with = "port")]
+    port: Option<u16>,
+    #[serde(default)]
+    tls: Tls,
+    username: Option<String>,
+    password: Option<Secret>,
+    ca_certificate: Option<String>,
+    #[serde(skip)]
+    parameters: OnceLock<TlsParameters>,
+    #[serde(skip)]
+    idle: Mutex<Vec<AsyncSmtpConnection>>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Tls {
+    #[default]
+    StartTls,
+    Implicit,
+}
+
+/// A number, or text, so that it can come from the environment.
+fn port<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<u16>, D::Error> {
+    let text = Text::deserialize(deserializer)?.trimmed_if_present();
+    text.map(|text| text.parse().map_err(|_| serde::de::Error::custom("expected a port number")))
+        .transpose()
+}
+
+#[async_trait(?Send)]
+impl Sender for Smtp {
+    fn profile(&self) -> Profile {
+        Profile::EMAIL
+    }
+
+    fn problem(&self) -> Option<(&'static str, &'static str)> {
+        let is_pem = |text: &String| {
+            text.contains("-----BEGIN CERTIFICATE-----") && self.tls_parameters().is_ok()
+        };
+        if self.host.parse::<std::net::IpAddr>().is_err() && url::Host::parse(&self.host).is_err() {
+            Some(("host", "expected a host name, without a scheme or a port"))
+        } else if self.username.is_some() != self.password.is_some() {
+            Some(("username", "`username` and `password` go together"))
+        } else if !self.ca_certificate.as_ref().is_none_or(is_pem) {
+            Some(("ca_certificate", "expected a certificate as PEM text"))
+        } else {
+            None
+        }
+    }
+
+    async fn prepare<'a>(
+        &'a self,
+        message: Outbound<'a>,
+        context: Context<'a>,
+    ) -> Result<Call<'a>, Answer> {
+        let mut email = message.email()?;
+        // Connecting comes before the lease: a relay that is down has certainly sent nothing.
+        let connection = match tokio::time::timeout(context.timeout, self.connection()).await {
+            Ok(connection) => connection.map_err(|error| reply::refused_session(&error))?,
+            Err(_) => return Err(Setback::ProviderUnavailable.into()),
+        };
+        let session = Session::new(connection);
+        let takes_utf8 = session.takes_utf8();
+        email.carry_only(|address| takes_utf8 || address.is_ascii())?;
+        let text = mime::render(&email, context);
+        Ok(Box::pin(self.transact(session, email, text, context.timeout)))
+    }
+}
+
+impl Smtp {
+    async fn transact(
+        &self,
+        mut session: Session,
+        email: Email<'_>,
+        text: Vec<u8>,
+        timeout: Duration,
+    ) -> Answer {
+        // After a timeout, how far the session got says what is known.
+        tokio::time::timeout(timeout, session.send(&email, &text)).await.ok();
+        let (answer, reusable) = session.end();
+        let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        if idle.len() < IDLE_CONNECTIONS {
+            idle.extend(reusable);
+        }
+        answer
+    }
+
+    async fn connection(&self) -> Result<AsyncSmtpConnection, Error> {
+        let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        // RSET both proves the connection alive and clears a transaction that every recipient failed.
+        if let Some(mut connection) = idle
+            && let Ok(Ok(_)) = tokio::time::timeout(
+                PROBE_TIMEOUT,
+                connection.command(lettre::transport::smtp::commands::Rset),
+            )
+            .await
+        {
+            return Ok(connection);
+        }
+        let (tls, hello) = (self.tls_parameters()?, ClientId::default());
+        let implicit = self.tls == Tls::Implicit;
+        let server = (self.host.as_str(), self.port.unwrap_or(if implicit { 465 } else { 587 }));
+        let mut connection = AsyncSmtpConnection::connect_tokio1(
+            server,
+            Some(CONNECT_TIMEOUT),
+            &hello,
+            implicit.then(|| tls.clone()),
+            None,
+        )
+        .await?;
+        if !implicit {
+            // This fails if the server does not offer it: there is no falling back to plain text.
+            connection.starttls(tls, &hello).await?;
+        }
+        if let (Some(username), Some(password)) = (&self.username, &self.password) {
+            let login = Credentials::new(username.clone(), password.expose().to_owned());
+            connection.auth(&[Mechanism::Plain, Mechanism::Login], &login).await?;
+        }
+        Ok(connection)
+    }
+
+    fn tls_parameters(&self) -> Result<TlsParameters, Error> {
+        if let Some(parameters) = self.parameters.get() {
+            return Ok(parameters.clone());
+        }
+        let mut builder = TlsParameters::builder(self.host.clone());
+        if let Some(pem) = &self.ca_certificate {
+            builder = builder.add_root_certificate(Certificate::from_pem(pem.as_bytes())?);
+        }
+        let parameters = builder.build_rustls()?;
+        Ok(self.parameters.get_or_init(|| parameters).clone())
+    }
+}

@@ -1,0 +1,106 @@
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::credentials::{Credential, any_presented};
+use crate::failure::Failure;
+use crate::lenient::{OrDefault, Text};
+use crate::message::MessageKey;
+use crate::providers::smtp_status::refine;
+use crate::providers::{Batch, Caller, MalformedBatch, OauthClient, Webhook};
+use crate::report::Event;
+use crate::runtime::HttpEvent;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Events {
+    credentials: Vec<Credential>,
+    oauth_clients: Vec<OauthClient>,
+}
+
+/// The wrapper's name varies with the event, and the validation ping has none.
+#[derive(Deserialize)]
+struct Item {
+    msys: BTreeMap<String, Wire>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Wire {
+    r#type: Text,
+    rcpt_meta: OrDefault<Metadata>,
+    rcpt_to: Text,
+    raw_rcpt_to: Text,
+    bounce_class: Text,
+    reason: Text,
+    raw_reason: Text,
+    timestamp: Text,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Metadata {
+    veilpost: Text,
+}
+
+impl Webhook for Events {
+    fn is_authentic(&self, request: &HttpEvent, _: Caller) -> bool {
+        any_presented(&self.credentials, &request.headers)
+    }
+
+    fn parse(&self, body: &[u8], caller: Caller) -> Result<Batch, MalformedBatch> {
+        Batch::read(body, |item: Item| {
+            let wire = item.msys.into_values().next()?;
+            let key = MessageKey::parse(&wire.rcpt_meta.0.veilpost.0)?;
+            let address =
+                if wire.raw_rcpt_to.0.is_empty() { &wire.rcpt_to } else { &wire.raw_rcpt_to };
+            Some(vec![caller.event(&key, &address.0, event(&wire)?, &wire.timestamp)])
+        })
+    }
+
+    fn lacks_credentials(&self) -> bool {
+        self.credentials.is_empty() && self.oauth_clients.is_empty()
+    }
+
+    fn oauth_clients(&self) -> &[OauthClient] {
+        &self.oauth_clients
+    }
+}
+
+fn event(wire: &Wire) -> Option<Event> {
+    let reason = format!("{} {}", wire.raw_reason.0, wire.reason.0);
+    Some(match wire.r#type.trimmed() {
+        // A delay is not final, but it proves that SparkPost has the message.
+        "injection" | "delay" => Event::Accepted,
+        "delivery" => Event::Delivered,
+        "bounce" | "out_of_band" => return bounce(wire.bounce_class.number(), &reason),
+        "policy_rejection" | "generation_failure" | "generation_rejection" => {
+            Event::Failed(refusal(&reason))
+        }
+        "spam_complaint" => Event::Complained,
+        "list_unsubscribe" | "link_unsubscribe" => Event::Unsubscribed,
+        _ => return None,
+    })
+}
+
+fn bounce(class: Option<u32>, reason: &str) -> Option<Event> {
+    Some(Event::Failed(match class {
+        // An auto-reply, a subscribe request and a challenge are replies, not failures.
+        Some(60 | 80 | 100) => return None,
+        Some(90) => return Some(Event::Unsubscribed),
+        Some(10 | 30) => refine(Failure::HardBounce, reason),
+        Some(21) => Failure::NoHost,
+        Some(22) => Failure::MailboxFull,
+        Some(25) => refusal(reason),
+        Some(50..=54) => Failure::Rejected,
+        _ => refine(Failure::SoftBounce, reason),
+    }))
+}
+
+fn refusal(reason: &str) -> Failure {
+    if reason.to_ascii_lowercase().contains("suppress") {
+        Failure::Suppressed
+    } else {
+        Failure::Rejected
+    }
+}

@@ -1,0 +1,114 @@
+//! SparkPost's Transmissions API, and Bird's Reach variant of it.
+
+mod events;
+mod request;
+mod response;
+
+use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
+
+pub use self::events::Events;
+use super::http_call::post_json;
+use super::{Answer, Call, Context, Outbound, Profile, Sender};
+use crate::config::Endpoint;
+use crate::secret::Secret;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SparkPost {
+    #[serde(default)]
+    region: Region,
+    api_key: Secret,
+    base_url: Option<Endpoint>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Region {
+    #[default]
+    Us,
+    Eu,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Bird {
+    region: BirdRegion,
+    workspace_id: String,
+    access_key: Secret,
+    base_url: Option<Endpoint>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum BirdRegion {
+    #[serde(rename = "eu-west-1")]
+    Europe,
+    #[serde(rename = "us-west-2")]
+    America,
+}
+
+#[async_trait(?Send)]
+impl Sender for SparkPost {
+    fn profile(&self) -> Profile {
+        Profile { handles_unsubscribe: true, ..Profile::EMAIL }
+    }
+
+    async fn prepare<'a>(
+        &'a self,
+        message: Outbound<'a>,
+        context: Context<'a>,
+    ) -> Result<Call<'a>, Answer> {
+        let host = match self.region {
+            Region::Us => "https://api.sparkpost.com",
+            Region::Eu => "https://api.eu.sparkpost.com",
+        };
+        let url = format!("{}/api/v1/transmissions", Endpoint::base_or(&self.base_url, host));
+        transmit(message, context, url, self.api_key.expose())
+    }
+}
+
+#[async_trait(?Send)]
+impl Sender for Bird {
+    /// Bird lists no unsubscribe events, so only our own link would be heard of.
+    fn profile(&self) -> Profile {
+        Profile::EMAIL
+    }
+
+    fn problem(&self) -> Option<(&'static str, &'static str)> {
+        let is_id = !self.workspace_id.is_empty()
+            && self.workspace_id.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+        (!is_id).then_some(("workspace_id", "a workspace id has only letters, digits and dashes"))
+    }
+
+    async fn prepare<'a>(
+        &'a self,
+        message: Outbound<'a>,
+        context: Context<'a>,
+    ) -> Result<Call<'a>, Answer> {
+        let host = match self.region {
+            BirdRegion::Europe => "https://email.eu-west-1.api.bird.com",
+            BirdRegion::America => "https://email.us-west-2.api.bird.com",
+        };
+        // Bird's page shows the path without `/api`, but its clients all use it.
+        let url = format!(
+            "{}/api/workspaces/{}/reach/transmissions",
+            Endpoint::base_or(&self.base_url, host),
+            self.workspace_id
+        );
+        transmit(message, context, url, &format!("AccessKey {}", self.access_key.expose()))
+    }
+}
+
+fn transmit<'a>(
+    message: Outbound<'a>,
+    context: Context<'a>,
+    url: String,
+    authorization: &str,
+) -> Result<Call<'a>, Answer> {
+    let mut email = message.email()?;
+    email.carry_only(crate::address::EmailAddress::is_ascii)?;
+    let body = request::transmission(&email, context.message);
+    post_json(context, url, authorization, &body, move |status, body| {
+        response::classify(status, body, &email.envelope)
+    })
+}

@@ -1,0 +1,92 @@
+use base64::prelude::*;
+use serde_json::{Map, Value, json};
+
+use crate::job::Role;
+use crate::message::{Campaign, Message};
+use crate::providers::mime::quoted_mailbox;
+use crate::providers::{Email, KEY_FIELD, Mailbox};
+
+pub fn transmission(email: &Email, message: &Message) -> Value {
+    let body = email.body;
+    let mut literals = Literals::default();
+    let mut content =
+        json!({"from": {"email": body.from}, "subject": literals.protect(&body.subject)});
+    if let Some(name) = &body.from_name {
+        content["from"]["name"] = literals.protect(name);
+    }
+    if !body.reply_to.is_empty() {
+        content["reply_to"] = literals.protect(&body.reply_to.join(", "));
+    }
+    for (field, text) in [("text", &body.text), ("html", &body.html), ("amp_html", &body.amp_html)]
+    {
+        if let Some(text) = text {
+            content[field] = json!(text);
+        }
+    }
+    if let Some(copies) = header_list(email, Role::Cc) {
+        content["headers"]["CC"] = literals.protect(&copies);
+    }
+    for (name, value) in email.unsubscribe_headers() {
+        content["headers"][name] = json!(value);
+    }
+    if !email.attachments.is_empty() {
+        let files = email.attachments.iter();
+        content["attachments"] = files.map(|file| json!({"name": file.name, "type": file.content_type, "data": BASE64_STANDARD.encode(&file.bytes)})).collect();
+    }
+
+    // Each recipient gets a copy whose To header is `header_to`, or else their own address.
+    let alone = matches!(
+        (&email.envelope[..], email.shown_as(Role::To).count()),
+        ([Mailbox { role: Role::To, .. }], 1)
+    );
+    let header_to = header_list(email, Role::To).filter(|_| !alone);
+    let recipient = |mailbox: &Mailbox| {
+        let mut address = json!({"email": mailbox.address.expose()});
+        match (&header_to, mailbox.name) {
+            (Some(header_to), _) => address["header_to"] = literals.protect(header_to),
+            (None, Some(name)) => address["name"] = literals.protect(name),
+            (None, None) => {}
+        }
+        json!({"address": address})
+    };
+    let recipients: Value = email.envelope.iter().map(recipient).collect();
+
+    // WebEngage has wrapped the links already, and they must arrive byte for byte.
+    let options = json!({
+        "transactional": message.campaign == Campaign::Transactional,
+        "click_tracking": false,
+        "open_tracking": false,
+        "initial_open": false,
+        "perform_substitutions": false,
+    });
+    let mut transmission = json!({"options": options, "metadata": {KEY_FIELD: message.key()}, "recipients": recipients});
+    transmission["content"] = content;
+    if !literals.0.is_empty() {
+        transmission["substitution_data"] = Value::Object(literals.0);
+    }
+    transmission
+}
+
+fn header_list(email: &Email, role: Role) -> Option<String> {
+    let mailboxes: Vec<_> =
+        email.shown_as(role).map(|to| quoted_mailbox(to.name, to.address.expose())).collect();
+    (!mailboxes.is_empty()).then(|| mailboxes.join(", "))
+}
+
+/// Headers go through the template engine even with substitutions off, and the macros that write
+/// a brace are then disabled. So header text with braces travels as data, which is never evaluated.
+#[derive(Default)]
+struct Literals(Map<String, Value>);
+
+impl Literals {
+    fn protect(&mut self, text: &str) -> Value {
+        if !text.contains("{{") && !text.contains("}}") {
+            return json!(text);
+        }
+        let known = self.0.iter().find(|(_, value)| *value == text).map(|(name, _)| name.clone());
+        let name = known.unwrap_or_else(|| format!("literal_{}", self.0.len()));
+        let reference = json!(["{{{", &name, "}}}"].concat());
+        self.0.insert(name, json!(text));
+        reference
+    }
+}

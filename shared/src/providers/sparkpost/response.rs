@@ -1,0 +1,64 @@
+use serde::Deserialize;
+
+use crate::failure::{Failure, Setback};
+use crate::lenient::{List, OrDefault, Text};
+use crate::providers::http_call::by_status;
+use crate::providers::{Answer, Mailbox};
+use crate::state::Outcome;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Response {
+    results: OrDefault<Results>,
+    errors: List<Error>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Results {
+    total_accepted_recipients: Text,
+    rcpt_to_errors: List<Error>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Error {
+    code: Text,
+    description: Text,
+}
+
+pub fn classify(status: u16, body: &[u8], envelope: &[Mailbox]) -> Answer {
+    let response: Response = serde_json::from_slice(body).unwrap_or_default();
+    let code = response.errors.0.first().and_then(|error| error.code.number());
+    let answer = match (status, code) {
+        (200..=299, _) => accepted(&response.results.0, envelope),
+        (420, _) => Setback::Quota.into(),
+        // Short of resources, and a bad DKIM key, both come as 400.
+        (400, Some(1502)) => Setback::ProviderUnavailable.into(),
+        (400, Some(1100)) => Setback::ProviderDenied.into(),
+        (400, Some(7000 | 7001)) => Failure::SenderNotVerified.into(),
+        (400, Some(2008)) => Failure::InvalidSender.into(),
+        (400, Some(5002)) => Failure::InvalidRecipient.into(),
+        _ => by_status(status).into(),
+    };
+    answer.with_code(code)
+}
+
+/// A 200 can still leave recipients out. It names them, if at all, only inside its error texts.
+fn accepted(results: &Results, envelope: &[Mailbox]) -> Answer {
+    if results.total_accepted_recipients.number() == Some(0) {
+        return Failure::Rejected.into();
+    }
+    let is_named = |mailbox: &Mailbox| {
+        let mut words = results
+            .rcpt_to_errors
+            .0
+            .iter()
+            .flat_map(|error| error.description.0.split([' ', '<', '>', '"', ':', ',']));
+        words.any(|word| word.eq_ignore_ascii_case(mailbox.address.expose()))
+    };
+    let refused = envelope
+        .iter()
+        .map(|mailbox| is_named(mailbox).then_some(Outcome::Rejected(Failure::InvalidRecipient)));
+    Answer::each(refused.collect()).otherwise(Outcome::Accepted)
+}

@@ -1,0 +1,79 @@
+//! What `deliver` and `webhook` queue for `dsn`.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::edges::{EdgeError, Queue};
+use crate::failure::Failure;
+use crate::format::{self, Version, is_default};
+use crate::message::MessageKey;
+use crate::root_key::Fingerprint;
+use crate::state::Owner;
+use crate::timestamp::Timestamp;
+use crate::unsubscribe::Link;
+
+/// Packing reports cuts the SQS bill; ten such messages still fit one `dsn` invocation.
+pub const REPORTS_PER_MESSAGE: usize = 50;
+
+/// What became of a message for one recipient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Event {
+    /// The provider has the message.
+    Accepted,
+    Delivered,
+    Read,
+    Failed(Failure),
+    Complained,
+    Unsubscribed,
+}
+
+/// One queue message.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reports {
+    pub v: Version<1>,
+    pub reports: Vec<Report>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    pub key: MessageKey,
+    /// When it was first queued.
+    pub since: Timestamp,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub hops: u32,
+    pub news: News,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum News {
+    /// The state holds DSNs to post. `deliver` may have taken the posting lease for this report.
+    Due {
+        lease: Option<Owner>,
+    },
+    Provider {
+        provider: String,
+        /// `None` when the provider did not say who.
+        recipient: Option<Fingerprint>,
+        event: Event,
+        at: Timestamp,
+    },
+    Unsubscribe(Box<Link>),
+}
+
+impl Report {
+    pub fn new(key: MessageKey, now: Timestamp, news: News) -> Self {
+        Self { key, since: now, hops: 0, news }
+    }
+}
+
+/// Sends up to [`REPORTS_PER_MESSAGE`] reports as one message.
+pub async fn enqueue(
+    queue: &dyn Queue,
+    reports: Vec<Report>,
+    delay: Duration,
+) -> Result<(), EdgeError> {
+    queue.send(format::encode(&Reports { v: Version, reports }), delay).await
+}

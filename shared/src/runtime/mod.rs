@@ -1,0 +1,83 @@
+//! What each function's `main` needs from Lambda: its environment, logs, metrics and event shapes.
+
+mod batch;
+mod http_event;
+mod logging;
+mod metrics;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lambda_runtime::{LambdaEvent, service_fn};
+use ring::rand::{SystemRandom, generate};
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+pub use self::batch::{QueueRecord, batch_response, queue_records};
+pub use self::http_event::{HttpEvent, HttpReply};
+pub use self::metrics::{Metric, Metrics};
+use crate::aws::Aws;
+use crate::http_client::HttpClient;
+use crate::timestamp::Timestamp;
+
+pub type Error = lambda_runtime::Error;
+
+/// Kept back at the end of an invocation, to record what was done and queue what was not.
+const WIND_DOWN: Duration = Duration::from_secs(4);
+
+#[derive(Debug, thiserror::Error)]
+#[error("the environment variable {0} is not set")]
+pub struct MissingVariable(&'static str);
+
+pub fn env(name: &'static str) -> Result<String, MissingVariable> {
+    optional_env(name).ok_or(MissingVariable(name))
+}
+
+/// A template cannot leave a variable out, so an empty one counts as unset.
+pub fn optional_env(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+/// Sets up logging, randomness and the way to AWS. Call it first.
+pub fn start() -> Result<Aws, Error> {
+    logging::install();
+    // fastrand seeds itself from the clock, which instances that start together could share.
+    let seed = generate(&SystemRandom::new()).map_err(|_| "the system gave no random bytes")?;
+    fastrand::seed(u64::from_le_bytes(seed.expose()));
+    Ok(Aws::from_lambda_environment(Arc::new(HttpClient::new()?))?)
+}
+
+/// One invocation: when it ends, and what it counted.
+pub struct Invocation {
+    pub deadline: Timestamp,
+    pub metrics: Metrics,
+}
+
+impl Invocation {
+    pub fn until(deadline: Timestamp) -> Self {
+        Self { deadline, metrics: Metrics::default() }
+    }
+
+    /// The time that is left for work, after what winding down needs.
+    pub fn time_left(&self, now: Timestamp) -> Duration {
+        self.deadline.since(now + WIND_DOWN)
+    }
+}
+
+/// Serves invocations until Lambda stops the process. The handler parses the event itself,
+/// because the runtime would quote a malformed one in its error.
+pub async fn serve<R: Serialize>(
+    handler: impl AsyncFn(&str, &Invocation) -> Result<R, Error>,
+) -> Result<(), Error> {
+    let stack = optional_env("STACK_NAME").unwrap_or_default();
+    let (handler, stack) = (&handler, &stack);
+    lambda_runtime::run(service_fn(|event: LambdaEvent<Box<RawValue>>| async move {
+        let invocation = Invocation::until(Timestamp(event.context.deadline));
+        let result = handler(event.payload.get(), &invocation).await;
+        if let Some(line) = invocation.metrics.embedded_format(stack, Timestamp::now()) {
+            println!("{line}");
+        }
+        result.inspect_err(|error| tracing::error!(%error, "the invocation failed"))
+    }))
+    .await
+}
