@@ -1,0 +1,174 @@
+//! `veilpost check`: what is wrong with a deployment, and how to mend it.
+
+mod endpoint;
+
+use anyhow::{Result, bail, ensure};
+use serde_json::{Value, json};
+use veilpost_shared::aws::LambdaDecryptor;
+use veilpost_shared::config::{DeliverConfig, DsnConfig, SendConfig, WebhooksConfig};
+use veilpost_shared::decryption::Decrypted;
+use veilpost_shared::edges::Decryptor;
+
+use crate::encrypt::{Encryptor, Format};
+use crate::output::{Output, Verdict};
+use crate::redrive;
+use crate::stack::{CALL_SECONDS, Stack};
+
+/// Find what is wrong with a deployment, and say how to mend it
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  veilpost check
+  veilpost check --account main --to you@example.com --from news@example.com
+
+Without --to, every request that it makes is one that the gateway must refuse, so no mail is sent.
+Exits with 3 if a check fails.")]
+pub struct Args {
+    /// Also send one real mail to this address, as a token
+    #[arg(long, value_name = "ADDRESS")]
+    to: Option<String>,
+    /// That mail's sender [default: check@ the account's first sender domain]
+    #[arg(long, requires = "to", value_name = "ADDRESS")]
+    from: Option<String>,
+    /// Check this account only; --to otherwise uses the first that has email
+    #[arg(long, value_name = "NAME")]
+    account: Option<String>,
+}
+
+#[derive(Default)]
+struct Findings {
+    entries: Vec<Value>,
+    lines: Vec<String>,
+    failures: usize,
+}
+
+impl Findings {
+    async fn run(&mut self, name: &str, mend: &str, check: impl Future<Output = Result<String>>) {
+        eprintln!("checking {name}");
+        let (ok, detail) =
+            check.await.map_or_else(|error| (false, format!("{error:#}")), |detail| (true, detail));
+        self.lines.push(if ok {
+            format!("ok    {name}: {detail}")
+        } else {
+            format!("FAIL  {name}: {detail}\n      {mend}")
+        });
+        self.entries
+            .push(json!({"name": name, "ok": ok, "detail": detail, "mend": (!ok).then_some(mend)}));
+        self.failures += usize::from(!ok);
+    }
+}
+
+pub async fn run(args: Args, stack: &str, output: Output) -> Result<Verdict> {
+    let stack = Stack::open(stack).await?;
+    let mut findings = Findings::default();
+    findings
+        .run("stack", "See the stack's events in CloudFormation, then deploy again.", async {
+            settled(&stack)
+        })
+        .await;
+    findings
+        .run(
+            "configuration",
+            "Mend veilpost.toml and run `veilpost config push`.",
+            configuration(&stack),
+        )
+        .await;
+    let mend = "Check that the key is enabled, that its policy lets the decrypt role use it, and that you may encrypt and invoke.";
+    findings.run("token round trip", mend, round_trip(&stack)).await;
+    findings
+        .run(
+            "dead letters",
+            "Run `veilpost redrive` to see them, and follow the runbook.",
+            dead_letters(&stack),
+        )
+        .await;
+
+    let mut config: SendConfig = stack.pushed("SendConfigSecret").await.unwrap_or_default();
+    if args.account.is_some() {
+        let only = stack.accounts(args.account.as_deref()).await?;
+        config.accounts.retain(|name, _| only.contains(name));
+    }
+    for (name, account) in &config.accounts {
+        let mend =
+            "If you have just pushed, wait a minute. Otherwise read the send function's log.";
+        findings
+            .run(&format!("endpoint, as {name}"), mend, endpoint::contract_cases(&stack, account))
+            .await;
+    }
+    if let Some(to) = &args.to {
+        let mend = "Run `veilpost status` with that id, and read the deliver function's log.";
+        findings
+            .run("real mail", mend, endpoint::real_mail(&stack, &config, to, args.from.as_deref()))
+            .await;
+    }
+    output.result(
+        &json!({"ok": findings.failures == 0, "checks": findings.entries}),
+        &findings.lines.join("\n"),
+    )?;
+    Ok(Verdict::fine_if(findings.failures == 0))
+}
+
+fn settled(stack: &Stack) -> Result<String> {
+    ensure!(
+        matches!(stack.status.as_str(), "CREATE_COMPLETE" | "UPDATE_COMPLETE" | "IMPORT_COMPLETE"),
+        "it is {}",
+        stack.status
+    );
+    Ok(format!("{} is {}", stack.name, stack.status))
+}
+
+async fn configuration(stack: &Stack) -> Result<String> {
+    let (send, deliver, webhook, dsn): (SendConfig, DeliverConfig, WebhooksConfig, DsnConfig) = tokio::try_join!(
+        stack.pushed("SendConfigSecret"),
+        stack.pushed("DeliverConfigSecret"),
+        stack.pushed("WebhookConfigSecret"),
+        stack.pushed("DsnConfigSecret"),
+    )?;
+    ensure!(!send.accounts.is_empty(), "nothing has been pushed, so every request is refused");
+    let agree = send.accounts.keys().eq(deliver.accounts.keys())
+        && send.accounts.keys().eq(dsn.accounts.keys())
+        && deliver.providers.keys().eq(webhook.providers.keys());
+    ensure!(agree, "the functions hold parts of different configurations, so a push was cut short");
+    if let Some(problem) = crate::config::ses_problem(stack, &deliver) {
+        bail!("{problem} (it needs EnableSes=true)");
+    }
+    if let Some((name, _)) =
+        webhook.providers.iter().find(|(_, provider)| provider.get().lacks_credentials())
+    {
+        bail!(
+            "the provider `{name}` lacks a webhook credential, so its deliveries and bounces are refused"
+        );
+    }
+    Ok(format!("{} accounts, {} providers", send.accounts.len(), deliver.providers.len()))
+}
+
+/// Encrypts here and decrypts in the deployed function, under that function's own role.
+async fn round_trip(stack: &Stack) -> Result<String> {
+    const ADDRESS: &str = "check@example.com";
+    let mut formats = vec![Format::Envelope, Format::Kms];
+    formats.extend(stack.optional_output("RsaKeyArn").map(|_| Format::Rsa));
+    let decryptor =
+        LambdaDecryptor::new(&stack.aws, stack.output("DecryptFunctionName")?.to_owned());
+    for &format in &formats {
+        let token = Encryptor::new(stack, format)?.token(ADDRESS).await?;
+        match decryptor.decrypt(vec![token]).await?.first() {
+            Some(Decrypted::Text(text)) if text.matches(ADDRESS) => {}
+            Some(Decrypted::Unavailable) => {
+                bail!("the decrypt function cannot use the key for {format:?} tokens")
+            }
+            _ => bail!("a {format:?} token did not come back as its address"),
+        }
+    }
+    Ok(format!("{} formats decrypt", formats.len()))
+}
+
+async fn dead_letters(stack: &Stack) -> Result<String> {
+    let client = aws_sdk_sqs::Client::new(&stack.aws.config(CALL_SECONDS));
+    let mut found = Vec::new();
+    for (name, _, output) in redrive::QUEUES {
+        let count = redrive::count(&client, stack.output(output)?).await?;
+        found.extend((count > 0).then(|| format!("{count} from the {name} queue")));
+    }
+    ensure!(found.is_empty(), found.join(", "));
+    Ok("none".to_owned())
+}

@@ -1,0 +1,122 @@
+//! `veilpost config`: one file in, one secret for each function out.
+
+mod compile;
+mod source;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use serde_json::json;
+use veilpost_shared::aws::failed;
+use veilpost_shared::config::DeliverConfig;
+use veilpost_shared::format;
+use veilpost_shared::providers::SenderConfig;
+
+use self::compile::Compiled;
+use crate::output::{Output, Verdict};
+use crate::stack::{CALL_SECONDS, Stack};
+
+/// Secrets Manager's limit.
+const SECRET_BYTES: usize = 65_536;
+
+/// Check the configuration file, or push it to the stack
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  veilpost config check
+  veilpost config push --file prod.toml --stack veilpost-prod")]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+    /// The configuration file
+    #[arg(long, short, global = true, default_value = "veilpost.toml", value_name = "PATH")]
+    file: PathBuf,
+}
+
+#[derive(clap::Subcommand, PartialEq)]
+enum Action {
+    /// Check the file without touching AWS
+    Check,
+    /// Check the file, then give each function its part of it
+    Push,
+}
+
+pub async fn run(args: Args, stack: &str, output: Output) -> Result<Verdict> {
+    let path = args.file.display();
+    let bytes = std::fs::read(&args.file).with_context(|| {
+        format!("cannot read {path}; start from veilpost.example.toml, or name a file with --file")
+    })?;
+    let text = source::decode(&bytes)
+        .with_context(|| format!("{path} is not UTF-8 text; save it as UTF-8"))?;
+    let compiled = compile::compile(&text, &|name| std::env::var(name).ok())
+        .map_err(|problem| anyhow::anyhow!("{path}:{}", problem.describe(&text)))?;
+    for warning in &compiled.warnings {
+        eprintln!("warning: {path}:{}", warning.describe(&text));
+    }
+    let secrets = secrets(&compiled)?;
+    let (accounts, providers): (Vec<_>, Vec<_>) = (
+        compiled.send.accounts.keys().cloned().collect(),
+        compiled.deliver.providers.keys().cloned().collect(),
+    );
+    let summary = format!("accounts: {}; providers: {}", accounts.join(", "), providers.join(", "));
+    let pushed = args.action == Action::Push;
+    let text = if pushed {
+        push(&Stack::open(stack).await?, &compiled, secrets).await?;
+        format!(
+            "Pushed {path} to {stack} ({summary}). Functions pick it up when their cache ends, by default within a minute."
+        )
+    } else {
+        format!("{path} is valid ({summary}).")
+    };
+    output
+        .result(&json!({"accounts": accounts, "providers": providers, "pushed": pushed}), &text)?;
+    Ok(Verdict::Fine)
+}
+
+/// `send` comes last, so that it accepts nothing that the others do not know yet.
+fn secrets(compiled: &Compiled) -> Result<[(&'static str, String); 4]> {
+    let secrets = [
+        ("DsnConfigSecret", format::encode(&compiled.dsn)),
+        ("WebhookConfigSecret", format::encode(&compiled.webhook)),
+        ("DeliverConfigSecret", format::encode(&compiled.deliver)),
+        ("SendConfigSecret", format::encode(&compiled.send)),
+    ];
+    if let Some((name, json)) = secrets.iter().find(|(_, json)| json.len() > SECRET_BYTES) {
+        bail!(
+            "{name} would hold {} bytes, and a secret takes {SECRET_BYTES}; move some accounts to another stack",
+            json.len()
+        );
+    }
+    Ok(secrets)
+}
+
+async fn push(
+    stack: &Stack,
+    compiled: &Compiled,
+    secrets: [(&'static str, String); 4],
+) -> Result<()> {
+    if let Some(problem) = ses_problem(stack, &compiled.deliver) {
+        bail!("{problem}; deploy with EnableSes=true first");
+    }
+    let client = aws_sdk_secretsmanager::Client::new(&stack.aws.config(CALL_SECONDS));
+    for (output, json) in secrets {
+        let put = client
+            .put_secret_value()
+            .secret_id(stack.output(output)?)
+            .secret_string(json)
+            .send()
+            .await;
+        put.map_err(failed("secretsmanager:PutSecretValue"))
+            .with_context(|| format!("{output} and those after it were not written; push again"))?;
+    }
+    Ok(())
+}
+
+pub fn ses_problem(stack: &Stack, config: &DeliverConfig) -> Option<String> {
+    let (name, _) = config
+        .providers
+        .iter()
+        .find(|(_, provider)| matches!(provider.sender, SenderConfig::Ses(_)))?;
+    (stack.optional_output("SesEnabled") != Some("true"))
+        .then(|| format!("the provider `{name}` uses SES, which this stack may not call"))
+}

@@ -1,0 +1,83 @@
+//! The `veilpost` command.
+
+mod check;
+mod config;
+mod encrypt;
+mod output;
+mod redrive;
+mod stack;
+mod status;
+mod suppression;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::output::{Output, Verdict};
+
+/// Configure, feed and inspect a Veilpost gateway
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "\
+Examples:
+  veilpost config push
+  veilpost encrypt --file users.csv > tokens.csv
+  veilpost status 5d49d79a-c154-42e6-bf63-1f78abad7561
+
+AWS credentials, the region and the endpoint come from the usual environment and profile.
+
+Exit codes:
+  0  done
+  1  could not be done
+  2  wrong usage
+  3  done, but something needs attention: bad rows, a failed check, an unknown message"
+)]
+struct Cli {
+    /// The CloudFormation stack
+    #[arg(
+        long,
+        global = true,
+        env = "VEILPOST_STACK",
+        default_value = "veilpost",
+        value_name = "NAME"
+    )]
+    stack: String,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Config(config::Args),
+    Encrypt(encrypt::Args),
+    Status(status::Args),
+    Check(check::Args),
+    Redrive(redrive::Args),
+    Suppression(suppression::Args),
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let Cli { stack, json, command } = Cli::parse();
+    let output = Output { json };
+    let result = match command {
+        Command::Config(args) => config::run(args, &stack, output).await,
+        Command::Encrypt(args) => encrypt::run(args, &stack, output).await,
+        Command::Status(args) => status::run(args, &stack, output).await,
+        Command::Check(args) => check::run(args, &stack, output).await,
+        Command::Redrive(args) => redrive::run(args, &stack, output).await,
+        Command::Suppression(args) => suppression::run(args, &stack, output).await,
+    };
+    match result {
+        Ok(Verdict::Fine) => ExitCode::SUCCESS,
+        Ok(Verdict::NeedsAttention) => ExitCode::from(3),
+        Err(error) => {
+            output.error(&error);
+            ExitCode::FAILURE
+        }
+    }
+}
