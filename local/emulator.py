@@ -74,6 +74,14 @@ class Emulator(Service):
             self._clients[service] = self.client_as(service, "test", "test")
         return self._clients[service]
 
+    def start_polling(self) -> None:
+        """MiniStack keeps a MaximumConcurrency that came from a parameter as text, and then reads
+        no queue at all. Setting the same value again through the API makes it a number."""
+        functions = self.client("lambda")
+        for mapping in functions.list_event_source_mappings()["EventSourceMappings"]:
+            scaling = {"MaximumConcurrency": int(mapping["ScalingConfig"]["MaximumConcurrency"])}
+            functions.update_event_source_mapping(UUID=mapping["UUID"], ScalingConfig=scaling)
+
     def client_as(self, service: str, key: str, secret: str, token: str | None = None) -> Any:
         return boto3.client(
             service,

@@ -66,6 +66,7 @@ class Stack:
             env=self.environment,
             quiet=True,
         )
+        self.emulator.start_polling()
         self.outputs = stack_outputs(self.emulator.client("cloudformation"), self.name)
 
     def veilpost(self, *arguments: str | Path) -> str:
@@ -82,6 +83,24 @@ class Stack:
     def function_settings(self, name: str) -> dict[str, Any]:
         functions = self.emulator.client("lambda")
         return dict(functions.get_function_configuration(FunctionName=self.function(name)))
+
+    def logs(self, function: str) -> list[str]:
+        pages = self.emulator.client("logs").get_paginator("filter_log_events")
+        found = pages.paginate(logGroupName=f"/aws/lambda/{self.name}-{function}")
+        return [event["message"] for event in found.search("events")]
+
+    def last_words(self) -> str:
+        """The end of each log, to explain a failure before the stack is gone."""
+        platform = ("START ", "END ", "REPORT ", '{"_aws"')
+        logs = {name: self.logs(name) for name in binaries.FUNCTIONS} | {
+            service.name: service.log.read_text(errors="replace").splitlines()
+            for service in (self.emulator, self.sandbox)
+        }
+        return "\n".join(
+            f"{name}: {line[:400]}"
+            for name, lines in logs.items()
+            for line in [line for line in lines if not line.startswith(platform)][-5:]
+        )
 
     def connect_sandbox(self) -> None:
         gateway = {
@@ -150,4 +169,8 @@ def running(
         progress("Pushing the configuration")
         stack.veilpost("config", "push", "--file", config)
         stack.connect_sandbox()
-        yield stack
+        try:
+            yield stack
+        except LocalError as error:
+            emulator.check()
+            raise LocalError(f"{error}\n{stack.last_words()}") from None
