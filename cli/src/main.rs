@@ -8,6 +8,7 @@ mod redrive;
 mod stack;
 mod status;
 mod suppression;
+mod upload;
 
 use std::process::ExitCode;
 
@@ -54,6 +55,7 @@ struct Cli {
 enum Command {
     Config(config::Args),
     Encrypt(encrypt::Args),
+    Upload(upload::Args),
     Status(status::Args),
     Check(check::Args),
     Redrive(redrive::Args),
@@ -67,6 +69,7 @@ async fn main() -> ExitCode {
     let result = match command {
         Command::Config(args) => config::run(args, &stack, output).await,
         Command::Encrypt(args) => encrypt::run(args, &stack, output).await,
+        Command::Upload(args) => upload::run(args, output).await,
         Command::Status(args) => status::run(args, &stack, output).await,
         Command::Check(args) => check::run(args, &stack, output).await,
         Command::Redrive(args) => redrive::run(args, &stack, output).await,

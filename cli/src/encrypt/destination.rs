@@ -1,0 +1,82 @@
+//! Where the tokens go: standard output, or a file that appears only when it is whole.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use tempfile::NamedTempFile;
+
+pub enum Destination {
+    /// Standard output, a pipe or a device.
+    Stream(Box<dyn Write>),
+    /// The draft has no name, so even a killed process leaves nothing behind.
+    Whole { draft: File, path: PathBuf },
+}
+
+impl Destination {
+    /// `None` stands for standard input and standard output.
+    pub fn open(output: Option<&Path>, input: Option<&Path>) -> Result<Self> {
+        ensure!(!same_file(input, output), "the output is the list itself; choose another file");
+        let Some(path) = output else {
+            return Ok(Self::Stream(Box::new(io::stdout().lock())));
+        };
+        let opened = if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+            File::create(path).map(|device| Self::Stream(Box::new(device)))
+        } else {
+            // Through a symbolic link, not over it.
+            let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+            tempfile::tempfile_in(folder_of(&path)).map(|draft| Self::Whole { draft, path })
+        };
+        opened.with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    pub fn writer(&mut self) -> &mut dyn Write {
+        match self {
+            Self::Stream(stream) => stream,
+            Self::Whole { draft, .. } => draft,
+        }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let Self::Whole { mut draft, path } = self else { return Ok(()) };
+        draft.rewind()?;
+        replace(&path, &mut draft).with_context(|| format!("cannot write {}", path.display()))
+    }
+}
+
+/// Puts `content` at `path` in one step.
+pub fn replace(path: &Path, content: &mut impl io::Read) -> io::Result<()> {
+    let mut named = NamedTempFile::new_in(folder_of(path))?;
+    io::copy(content, named.as_file_mut())?;
+    named.as_file().sync_all()?;
+    named.persist(path)?;
+    Ok(())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Sees through links and the shell's redirections.
+#[cfg(unix)]
+fn same_file(input: Option<&Path>, output: Option<&Path>) -> bool {
+    use std::os::fd::{AsFd, BorrowedFd};
+    use std::os::unix::fs::MetadataExt;
+
+    let identity = |path: Option<&Path>, standard: BorrowedFd| {
+        let found = match path {
+            Some(path) => fs::metadata(path),
+            None => standard.try_clone_to_owned().and_then(|fd| File::from(fd).metadata()),
+        };
+        found.ok().filter(fs::Metadata::is_file).map(|file| (file.dev(), file.ino()))
+    };
+    let input = identity(input, io::stdin().as_fd());
+    input.is_some() && input == identity(output, io::stdout().as_fd())
+}
+
+#[cfg(not(unix))]
+fn same_file(input: Option<&Path>, output: Option<&Path>) -> bool {
+    let identity = |path: Option<&Path>| fs::canonicalize(path?).ok();
+    identity(input).is_some() && identity(input) == identity(output)
+}
