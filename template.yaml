@@ -508,9 +508,11 @@ Resources:
                 - UsesSes
                 - Effect: Allow
                   Action: ["ses:SendEmail", "ses:SendRawEmail"]
-                  Resource:
-                    - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
-                    - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${SesConfigurationSet}
+                  Resource: !If
+                    - OnAws
+                    - - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+                      - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${SesConfigurationSet}
+                    - "*" # the emulator names no resource for a send
                 - !Ref AWS::NoValue
 
   WebhookFunction:
@@ -853,7 +855,7 @@ Resources:
           # `veilpost encrypt` finds the keys among the stack's outputs.
           - Effect: Allow
             Action: cloudformation:DescribeStacks
-            Resource: !Ref AWS::StackId
+            Resource: !Sub arn:${AWS::Partition}:cloudformation:${AWS::Region}:${AWS::AccountId}:stack/${AWS::StackName}/*
 
   # ---------------------------------------------------------------- Amazon SES
 

@@ -1,0 +1,47 @@
+"""One stack serves every test: the real binaries, at the most verbose log level, under IAM."""
+
+import signal
+import socket
+from pathlib import Path
+
+import pytest
+
+from local.stack import CONFIG, running
+from tests.e2e.gateway import Gateway
+from tests.e2e.stub import serving
+
+
+def pytest_collection_modifyitems(items):
+    # Last, so that it also searches what every other test left behind.
+    items.sort(key=lambda item: item.path.name == "test_privacy.py")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.failed and (gateway := item.funcargs.get("gateway")):
+        report.sections.append(("The stack's last log lines", gateway.stack.last_words()))
+        # One stuck message would otherwise fail every later test too.
+        gateway.purge()
+    return report
+
+
+@pytest.fixture(scope="session")
+def stub():
+    with serving() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def gateway(stub, tmp_path_factory):
+    # A terminated run must unwind too, or it would leave the stack running.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    config = tmp_path_factory.mktemp("config") / "veilpost.toml"
+    config.write_text(CONFIG.read_text() + Path(__file__).with_name("accounts.toml").read_text())
+    # Bound but not listening: the port is ours, and refuses every connection.
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        urls = {"STUB_URL": stub.url, "CLOSED_URL": f"http://127.0.0.1:{closed.getsockname()[1]}"}
+        trace = {"LogLevel": "trace"}
+        with running("veilpost-test", parameters=trace, config=config, variables=urls) as stack:
+            yield Gateway(stack, config)

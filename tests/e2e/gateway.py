@@ -1,0 +1,183 @@
+"""The stack under test, with the levers that only tests need."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from local.client import Client, email_request
+from local.shell import run, wait_for
+from local.web import call
+from tests.e2e.people import hidden_address
+
+SENT = ("SENT", 1000)
+DELIVERED = ("DELIVERED", 1000)
+EMULATOR_IGNORES_WRONG_KEY = pytest.mark.xfail(
+    reason="under the wrong symmetric key MiniStack returns garbage; AWS answers IncorrectKeyException",
+    raises=AssertionError,
+    strict=True,
+)
+QUEUES = ("Transactional", "Promotional", "Reports")
+COUNTS = [f"ApproximateNumberOfMessages{kind}" for kind in ("", "NotVisible", "Delayed")]
+
+
+@dataclass
+class Gateway(Client):
+    config: Path
+
+    def aws(self, service):
+        return self.stack.emulator.client(service)
+
+    def output(self, name):
+        return self.stack.outputs[name]
+
+    def mail(self, account, address, **fields):
+        """Sends to the token of one address."""
+        return self.send(account, email_request(self.encrypt(address), **fields))
+
+    def cli(self, *arguments, **variables):
+        return subprocess.run(
+            [self.stack.binaries / "veilpost", *arguments],
+            env=self.stack.environment | variables,
+            cwd=self.stack.folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=120,
+            check=False,
+        )
+
+    def sandbox(self, method, path, body=None):
+        reply = call(method, f"{self.stack.sandbox_url}{path}", body)
+        assert reply.status == 200, reply.text
+        return reply
+
+    def depth(self, queue_url):
+        found = self.aws("sqs").get_queue_attributes(QueueUrl=queue_url, AttributeNames=COUNTS)
+        return sum(int(count) for count in found["Attributes"].values())
+
+    def is_idle(self):
+        """Looks in the order that work flows, so that nothing slips past between two looks."""
+        if any(self.depth(self.output(f"{name}QueueUrl")) for name in QUEUES[:2]):
+            return False
+        couriers = self.sandbox("GET", "/api/stats").json()["events"].values()
+        if any(counts["pending"] for counts in couriers):
+            return False
+        return not self.depth(self.output("ReportsQueueUrl"))
+
+    def settle(self, seconds=120):
+        """Waits until nothing more can happen, which is what lets a test assert "only once"."""
+        wait_for(self.is_idle, "the queues to empty", seconds)
+
+    def purge(self):
+        for name in QUEUES:
+            for queue in (f"{name}QueueUrl", f"{name}DeadLetterUrl"):
+                self.aws("sqs").purge_queue(QueueUrl=self.output(queue))
+
+    def state(self, message):
+        key = {"pk": {"S": message.key}}
+        item = self.aws("dynamodb").get_item(TableName=self.output("TableName"), Key=key)
+        return json.loads(item["Item"]["data"]["S"])
+
+    def invoke(self, function, event):
+        name = self.stack.function(function)
+        result = self.aws("lambda").invoke(FunctionName=name, Payload=json.dumps(event))
+        payload = result["Payload"].read()
+        assert "FunctionError" not in result, payload
+        return json.loads(payload or "null")
+
+    def metric(self, function, name):
+        """The sum of a metric over all that a function has logged."""
+        lines = (json.loads(line) for line in self.stack.logs(function) if '"_aws"' in line)
+        return sum(line.get(name, 0) for line in lines)
+
+    def take(self, queue_url):
+        """Removes and returns what is visible in a queue."""
+        sqs, taken = self.aws("sqs"), []
+        while batch := sqs.receive_message(
+            QueueUrl=queue_url, MaxNumberOfMessages=10, MessageAttributeNames=["All"]
+        ).get("Messages"):
+            for message in batch:
+                sqs.delete_message(QueueUrl=queue_url, ReceiptHandle=message["ReceiptHandle"])
+            taken += batch
+        return taken
+
+    def queued_job(self, account):
+        """Sends a request, and takes its job out of the queue before `deliver` sees it."""
+        self.settle()
+        with self.paused("Transactional"):
+            message = self.mail(account, hidden_address())
+            [job] = self.take(self.output("TransactionalQueueUrl"))
+        return message, job["Body"]
+
+    def function_processes(self):
+        """The ids of this stack's running functions: the live children of its own emulator."""
+        table = run(["ps", "-Aww", "-o", "pid=", "-o", "ppid=", "-o", "args="], quiet=True)
+        rows = (line.split(maxsplit=2) for line in table.splitlines())
+        emulator = str(self.stack.emulator.pid)
+        return [int(row[0]) for row in rows if row[1] == emulator and row[2].endswith("/bootstrap")]
+
+    def kill_functions(self):
+        """Returns how many processes there were."""
+        processes = self.function_processes()
+        for pid in processes:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: not set(processes) & set(self.function_processes()), "them to be gone")
+        return len(processes)
+
+    @contextmanager
+    def paused(self, *queues):
+        """Stops Lambda from reading these queues."""
+        names = tuple(f":{self.stack.name}-{queue.lower()}" for queue in queues)
+        listed = self.aws("lambda").list_event_source_mappings()["EventSourceMappings"]
+        mappings = [one["UUID"] for one in listed if one["EventSourceArn"].endswith(names)]
+        assert len(mappings) == len(queues)
+        try:
+            for mapping in mappings:
+                self.aws("lambda").update_event_source_mapping(UUID=mapping, Enabled=False)
+            yield
+        finally:
+            for mapping in mappings:
+                self.aws("lambda").update_event_source_mapping(UUID=mapping, Enabled=True)
+
+    @contextmanager
+    def outage(self, service, status):
+        self.sandbox("PUT", f"/api/outages/{service}", {"status": status})
+        try:
+            yield
+        finally:
+            self.sandbox("DELETE", f"/api/outages/{service}")
+
+    @contextmanager
+    def retrying_for(self, setting, seconds):
+        """Shortens one of the [retry] ages."""
+        changed = self.config.with_name("changed.toml")
+        text = self.config.read_text()
+        changed.write_text(text.replace(f"{setting} = 3600", f"{setting} = {seconds}"))
+        try:
+            self.push(changed)
+            yield
+        finally:
+            self.push(self.config)
+
+    def push(self, config):
+        self.stack.veilpost("config", "push", "--file", config)
+        # Not a guess: after ConfigCacheSeconds no function may still use the old value.
+        time.sleep(1.1)
+
+
+def queue_event(bodies):
+    """What Lambda hands a function that reads a queue. Each record's id is its index."""
+    records = [
+        {"messageId": str(index), "receiptHandle": "-", "body": body, "eventSource": "aws:sqs"}
+        | {"attributes": {"ApproximateReceiveCount": "1"}, "messageAttributes": {}}
+        for index, body in enumerate(bodies)
+    ]
+    return {"Records": records}

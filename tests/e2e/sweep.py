@@ -1,0 +1,49 @@
+"""Looks for a value in stored bytes, through the encodings that could hide it."""
+
+import base64
+import binascii
+import re
+import zlib
+from contextlib import suppress
+
+BASE64_RUN = re.compile(rb"[A-Za-z0-9+/_-]{14,}")
+TO_STANDARD = bytes.maketrans(b"-_", b"+/")
+GZIP_OR_ZLIB = re.compile(rb"\x1f\x8b\x08|\x78[\x01\x5e\x9c\xda]")
+DEPTH = 3
+
+
+def spellings(value):
+    """Plain, in hexadecimal, and as Rust's Debug prints bytes."""
+    data = value.lower().encode()
+    return [data, data.hex().encode(), ", ".join(map(str, data)).encode()]
+
+
+def decodings(data):
+    for run in BASE64_RUN.findall(data):
+        # The encoded part may start anywhere in the run, as it does after a prefix.
+        for start in range(4):
+            text = run[start:].translate(TO_STANDARD)
+            with suppress(binascii.Error):
+                yield base64.b64decode(text[: len(text) - (len(text) % 4 == 1)] + b"==")
+    streams = [(found.start(), 47) for found in GZIP_OR_ZLIB.finditer(data)]
+    for start, window in [*streams, (0, -15)]:
+        with suppress(zlib.error):
+            if inflated := zlib.decompressobj(window).decompress(memoryview(data)[start:], 1 << 24):
+                yield inflated
+
+
+def search(pattern, data, depth):
+    if found := pattern.search(data.lower()):
+        return data[max(found.start() - 120, 0) : found.end() + 60]
+    deeper = (search(pattern, decoded, depth - 1) for decoded in decodings(data)) if depth else ()
+    return next(filter(None, deeper), None)
+
+
+def leaks(values, places):
+    """Maps each place that holds one of the values to an excerpt."""
+    pattern = re.compile(b"|".join(re.escape(one) for value in values for one in spellings(value)))
+    excerpts = {
+        place: next(filter(None, (search(pattern, data, DEPTH) for data in set(items))), None)
+        for place, items in places.items()
+    }
+    return {place: excerpt for place, excerpt in excerpts.items() if excerpt}

@@ -1,0 +1,89 @@
+"""A mail leaves with all of its files, or not at all."""
+
+import uuid
+
+import pytest
+
+from tests.e2e.gateway import SENT
+from tests.e2e.mails import only_mail
+from tests.e2e.people import hidden_address
+from tests.e2e.stub import Answer
+
+FILE = Answer(200, bytes(range(256)) * 40, {"Content-Type": "application/pdf"})
+
+
+def host(stub, *answers):
+    """Returns a new URL, and the script that counts its downloads."""
+    path = f"/{uuid.uuid4()}.pdf"
+    return stub.url + path, stub.on(path, *answers)
+
+
+def mail_with(gateway, url):
+    return gateway.mail("smtp", hidden_address(), attachments=[{"name": "a.pdf", "url": url}])
+
+
+@pytest.mark.parametrize("account", ["sparkpost", "bird", "engagelab", "ses", "smtp"])
+def test_files_arrive_with_their_names_types_and_bytes(gateway, stub, account):
+    files = [
+        {"name": "Rechnung März.pdf", "url": host(stub, FILE)[0]},
+        {"name": "", "url": f"{gateway.stack.sandbox_url}/files/sample.png"},
+    ]
+    message = gateway.mail(account, hidden_address(), attachments=files)
+
+    assert message.outcome(1)[0] == SENT
+    attached = only_mail(message).attachments
+    pdf, png = (None, None) if account == "engagelab" else ("application/pdf", "image/png")
+    assert attached.pop("Rechnung März.pdf") == (pdf, FILE.body)
+    [(default_name, image)] = attached.items()
+    assert default_name.endswith(".png")
+    assert image == (png, gateway.sandbox("GET", "/files/sample.png").body)
+
+
+def test_a_campaign_does_not_download_its_file_for_each_mail(gateway, stub):
+    url, script = host(stub, FILE)
+    with gateway.paused("Transactional"):
+        messages = [mail_with(gateway, url) for _ in range(10)]
+    gateway.settle()
+
+    assert [list(only_mail(message).attachments) for message in messages] == [["a.pdf"]] * 10
+    assert script.calls == 1
+
+
+def test_a_host_that_is_briefly_down_delays_the_mail(gateway, stub):
+    url, script = host(stub, Answer(503), FILE)
+    message = mail_with(gateway, url)
+
+    assert message.outcome(1) == [SENT]
+    assert only_mail(message).attachments["a.pdf"][1] == FILE.body
+    assert script.calls == 2
+
+
+@pytest.mark.parametrize(
+    ("answer", "code"),
+    [(Answer(404), 9012), (Answer(200, bytes(11 << 20)), 9452)],
+    ids=["missing", "too large"],
+)
+def test_a_file_that_cannot_be_attached_fails_the_mail(gateway, stub, answer, code):
+    message = mail_with(gateway, host(stub, answer)[0])
+    assert message.outcome(1) == [("BOUNCE", code)]
+    assert message.provider_calls() == []
+
+
+@pytest.mark.parametrize("redirected", [False, True], ids=["directly", "by a redirect"])
+def test_a_private_host_that_is_not_allowed_is_never_called(gateway, stub, redirected):
+    # The same stub under another name: the configuration allows 127.0.0.1, but not localhost.
+    url, script = host(stub, FILE)
+    url = url.replace("127.0.0.1", "localhost")
+    if redirected:
+        url, _ = host(stub, Answer(302, headers={"Location": url}))
+    message = mail_with(gateway, url)
+
+    assert message.outcome(1) == [("BOUNCE", 9012)]
+    assert (script.calls, message.provider_calls()) == (0, [])
+
+
+def test_a_redirect_to_an_allowed_host_is_followed(gateway, stub):
+    url, _ = host(stub, Answer(302, headers={"Location": host(stub, FILE)[0]}))
+    message = mail_with(gateway, url)
+    assert message.outcome(1) == [SENT]
+    assert only_mail(message).attachments["a.pdf"][1] == FILE.body

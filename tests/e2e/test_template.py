@@ -1,0 +1,160 @@
+"""Properties of template.yaml that a run on the emulator would not show."""
+
+import json
+import re
+
+import pytest
+import yaml
+
+from local import sam
+from local.binaries import FUNCTIONS, logical_id
+from local.shell import ROOT
+
+
+def construct(loader, tag, node):
+    if isinstance(node, yaml.ScalarNode):
+        return {tag: node.value}
+    return {tag: loader.construct_sequence(node, deep=True)}
+
+
+def load(path):
+    loader = type("Loader", (yaml.SafeLoader,), {})
+    loader.add_multi_constructor("!", construct)
+    return yaml.load(path.read_text(), loader)
+
+
+TEMPLATE = load(sam.TEMPLATE)
+RESOURCES = TEMPLATE["Resources"]
+DEFAULTS = {name: one["Default"] for name, one in TEMPLATE["Parameters"].items()}
+
+
+def properties_of(kind):
+    found = {name: one.get("Properties") for name, one in RESOURCES.items() if one["Type"] == kind}
+    assert found
+    return found
+
+
+def test_every_queue_mapping_reports_failures_limits_concurrency_and_dead_letters():
+    mapped = set()
+    for function in properties_of("AWS::Serverless::Function").values():
+        for event in function.get("Events", {}).values():
+            mapping = event["Properties"]
+            assert mapping["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
+            assert "MaximumConcurrency" in mapping["ScalingConfig"]
+            assert function["RecursiveLoop"] == "Allow"
+            mapped.add(mapping["Queue"]["GetAtt"].removesuffix(".Arn"))
+    assert mapped == {"TransactionalQueue", "PromotionalQueue", "ReportsQueue"}
+
+    queues = properties_of("AWS::SQS::Queue")
+    assert all(queue["SqsManagedSseEnabled"] for queue in queues.values())
+    for name in mapped:
+        policy = queues[name]["RedrivePolicy"]
+        dead = queues[policy["deadLetterTargetArn"]["GetAtt"].removesuffix(".Arn")]
+        assert policy["maxReceiveCount"] >= 5
+        assert dead["MessageRetentionPeriod"] > queues[name]["MessageRetentionPeriod"]
+
+
+def test_the_default_sizes_fit_together():
+    window = DEFAULTS["BatchWindowSeconds"]
+    assert DEFAULTS["VisibilityTimeoutSeconds"] >= DEFAULTS["WorkerTimeoutSeconds"] + window
+    assert window >= 1 or max(DEFAULTS["PromotionalBatchSize"], DEFAULTS["ReportsBatchSize"]) <= 10
+
+
+def test_the_routes_are_the_public_ones():
+    assert {route["RouteKey"] for route in properties_of("AWS::ApiGatewayV2::Route").values()} == {
+        "POST /email",
+        "POST /whatsapp",
+        "GET /webhooks/{provider}",
+        "POST /webhooks/{provider}",
+        "POST /webhooks/{provider}/token",
+        "GET /unsubscribe/{token}",
+        "POST /unsubscribe/{token}",
+    }
+
+
+def on_aws(value):
+    """Takes the AWS branch wherever the template makes room for the emulator."""
+    if isinstance(value, list):
+        return [on_aws(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.get("If", [None])[0] == "OnAws":
+        return on_aws(value["If"][1])
+    return {key: on_aws(item) for key, item in value.items()}
+
+
+def test_no_role_has_a_wildcard_or_an_aws_managed_policy():
+    for role in properties_of("AWS::IAM::Role").values():
+        text = json.dumps(on_aws(role))
+        assert not re.search(r'"(\w+:\w*)?\*"', text)
+        assert "aws:policy" not in text
+
+
+@pytest.mark.parametrize("name", ["AddressKey", "RsaKey", "KeySecret", "Table"])
+def test_what_cannot_be_made_again_outlives_the_stack(name):
+    assert RESOURCES[name]["DeletionPolicy"].startswith("Retain")
+    assert RESOURCES[name]["UpdateReplacePolicy"] == "Retain"
+
+
+def test_the_bucket_is_private_and_tls_only_on_aws():
+    assert all(RESOURCES["Bucket"]["Properties"]["PublicAccessBlockConfiguration"].values())
+    [statement] = RESOURCES["BucketPolicy"]["Properties"]["PolicyDocument"]["Statement"]
+    assert statement["Effect"] == "Deny"
+    assert statement["Condition"] == {"Bool": {"aws:SecureTransport": "false"}}
+    assert DEFAULTS["EmulatorUrl"] == ""
+
+
+def test_ses_events_skip_tracking_and_rest_in_no_queue():
+    destination = RESOURCES["SesEventDestination"]["Properties"]["EventDestination"]
+    assert not {"open", "click"} & set(destination["MatchingEventTypes"])
+    assert RESOURCES["SesEventRule"]["Properties"]["Targets"] == [
+        {"Id": "webhook", "Arn": {"GetAtt": "WebhookFunction.Arn"}}
+    ]
+    webhook = RESOURCES["WebhookFunction"]["Properties"]
+    assert not {"DeadLetterQueue", "EventInvokeConfig"} & set(webhook)
+
+
+def test_the_ses_rule_takes_only_this_stacks_events(gateway):
+    events = gateway.aws("events")
+    [rule] = events.list_rules(NamePrefix=gateway.stack.name)["Rules"]
+    event = json.loads((ROOT / "events" / "webhook-ses.json").read_text())
+
+    def matches(configuration_set):
+        event["detail"]["mail"]["tags"]["ses:configuration-set"] = [configuration_set]
+        tested = {"EventPattern": rule["EventPattern"], "Event": json.dumps(event)}
+        return events.test_event_pattern(**tested)["Result"]
+
+    assert matches(gateway.stack.name)
+    assert not matches("another-team")
+
+
+def test_every_metric_on_an_alarm_or_the_dashboard_is_in_the_code():
+    code = "".join(path.read_text() for path in (ROOT / "shared" / "src").rglob("*.rs"))
+    alarms = properties_of("AWS::CloudWatch::Alarm").values()
+    names = {alarm["MetricName"] for alarm in alarms if alarm["Namespace"] == "Veilpost"}
+    board = json.loads(RESOURCES["Dashboard"]["Properties"]["DashboardBody"]["Sub"])
+    lines = [line for widget in board["widgets"] for line in widget["properties"]["metrics"]]
+    names |= {line[1] for line in lines if line[0] == "Veilpost"}
+    assert {name for name in names if not re.search(rf"\b{name}\b", code)} == set()
+
+
+def test_every_alarm_notifies_and_is_in_the_runbook():
+    runbook = (ROOT / "docs" / "runbook.md").read_text()
+    headings = " ".join(line for line in runbook.splitlines() if line.startswith("#"))
+    for alarm in properties_of("AWS::CloudWatch::Alarm").values():
+        assert alarm["AlarmActions"] == [{"Ref": "AlarmTopic"}]
+        assert f"`{alarm['AlarmName']['Sub'].removeprefix('${AWS::StackName}-')}`" in headings
+
+
+def test_every_parameter_and_output_is_documented():
+    page = (ROOT / "docs" / "deploy.md").read_text()
+    assert [name for name in [*DEFAULTS, *TEMPLATE["Outputs"]] if f"`{name}`" not in page] == []
+
+
+def test_the_local_stack_changes_only_where_the_code_is(tmp_path):
+    local = load(sam.write_template(tmp_path, {name: tmp_path / name for name in FUNCTIONS}))
+    for name in FUNCTIONS:
+        function = local["Resources"][logical_id(name)]["Properties"]
+        assert function["CodeUri"] == str(tmp_path / name)
+        function["CodeUri"] = "."
+    assert local == TEMPLATE
