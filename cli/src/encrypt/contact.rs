@@ -1,7 +1,7 @@
 //! Reads an address or a phone number as a list spells it.
 
 use phonenumber::country::Id;
-use phonenumber::metadata::DATABASE;
+use phonenumber::metadata::{DATABASE, Descriptor};
 use veilpost_shared::address::{EmailAddress, PhoneNumber};
 
 /// Completes a sentence that starts with the column's name.
@@ -88,7 +88,9 @@ pub fn phone(cell: &str, region: Option<PhoneRegion>) -> Result<PhoneNumber, Bad
     match region {
         None => Err(BadContact::NoCountry),
         Some(PhoneRegion::International) => international(),
-        Some(PhoneRegion::Country { id, code }) => national(&compact, id, code),
+        Some(PhoneRegion::Country { id, code }) => {
+            plain_mobile(&compact, id).map_or_else(|| national(&compact, id, code), Ok)
+        }
     }
 }
 
@@ -121,7 +123,26 @@ fn compact(cell: &str) -> Option<String> {
     (6..=17).contains(&compact.len()).then_some(compact)
 }
 
-/// The only use of `phonenumber`, which takes many times longer than the rest of a row.
+/// Most of a list: a mobile number that the country's plan allows to be read in only one way.
+fn plain_mobile(digits: &str, id: Id) -> Option<PhoneNumber> {
+    let plan = DATABASE.by_id(id.as_ref())?;
+    let (code, kinds) = (plan.country_code().to_string(), plan.descriptors());
+    let is = |kind: &Descriptor, number: &str| {
+        kind.is_match(number)
+            && kind.national_number().find(number).is_some_and(|found| found.end() == number.len())
+    };
+    let national = plan.national_prefix().and_then(|prefix| digits.strip_prefix(prefix));
+    let readings = [Some(digits), national, digits.strip_prefix(&code)];
+    let mut possible = readings.into_iter().flatten().filter(|number| is(kinds.general(), number));
+    let number = possible.next()?;
+    // Such a country, as Argentina, dials a mobile number otherwise at home than from abroad.
+    let is_rewritten = plan.national_prefix_transform_rule().is_some();
+    let plain =
+        !is_rewritten && possible.all(|other| other == number) && is(kinds.mobile()?, number);
+    plain.then(|| PhoneNumber::parse(&format!("+{code}{number}")))?
+}
+
+/// `phonenumber`'s parser, which takes dozens of times longer than the rest of a row.
 fn national(digits: &str, id: Id, code: u16) -> Result<PhoneNumber, BadContact> {
     let valid = |text: String| {
         let number = phonenumber::parse(None, text).ok().filter(|number| number.is_valid())?;
@@ -175,6 +196,31 @@ mod tests {
         ] {
             assert_eq!(read(cell, region).as_deref(), Ok(expected), "{cell}");
         }
+    }
+
+    #[test]
+    fn the_quick_reading_of_a_mobile_number_agrees_with_the_parser() {
+        let (mut rng, mut compared) = (fastrand::Rng::with_seed(1), 0);
+        for (id, code, start, more) in [
+            (Id::IN, 91, "9", 9),
+            (Id::IN, 91, "91", 8),
+            (Id::SA, 966, "5", 8),
+            (Id::GB, 44, "74", 8),
+            (Id::DE, 49, "17", 8),
+            (Id::US, 1, "202", 7),
+            (Id::IT, 39, "3", 9),
+            (Id::ID, 62, "81", 9),
+        ] {
+            for prefix in ["", "0", &code.to_string()].repeat(4) {
+                let rest: String = (0..more).map(|_| rng.digit(10)).collect();
+                let digits = format!("{prefix}{start}{rest}");
+                if let Some(quick) = plain_mobile(&digits, id) {
+                    assert_eq!(Ok(quick), national(&digits, id, code), "{digits} in {id:?}");
+                    compared += 1;
+                }
+            }
+        }
+        assert!(compared > 50, "{compared}");
     }
 
     #[test]

@@ -100,7 +100,7 @@ fn open(
     let needed = "an email or phone column; add a header, \
                   or name the column with --email-column or --phone-column";
     let likeness = |name: &str| flags.columns.likeness(name);
-    let list = List::open(source, &flags.dialect, report, likeness, needed)?;
+    let list = List::open(source, &flags.dialect, Some(report), likeness, needed)?;
     let columns = Columns::new(&list, &flags.columns, region, report)?;
     Ok((list, columns))
 }

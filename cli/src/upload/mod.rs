@@ -133,6 +133,10 @@ pub async fn run(args: Args, output: Output) -> Result<Verdict> {
     if earlier > 0 {
         text += &format!(" An earlier run sent {earlier}.");
     }
+    if survey.rows_without_tokens > 0 {
+        text +=
+            &format!(" Skipped {} without a token.", counted(survey.rows_without_tokens, "row"));
+    }
     if survey.bad_rows > 0 {
         text += &format!(" Left out {}.", counted(survey.bad_rows, "bad row"));
     }
@@ -141,6 +145,7 @@ pub async fn run(args: Args, output: Output) -> Result<Verdict> {
         "uploaded": if args.dry_run { 0 } else { remaining },
         "uploaded_earlier": earlier,
         "bad_rows": survey.bad_rows,
+        "rows_without_tokens": survey.rows_without_tokens,
         "dry_run": args.dry_run,
     });
     output.result(&json, &text)?;
@@ -155,7 +160,7 @@ async fn send(
     progress_file: &Path,
     report: Report,
 ) -> Result<()> {
-    let calls = futures::stream::iter(file.batches(done, report)?).map(async |batch| {
+    let calls = futures::stream::iter(file.batches(done)?).map(async |batch| {
         let batch = batch?;
         let lines = || format!("lines {} to {}", batch.first_line, batch.last_line);
         api.send(&batch.body).await.with_context(lines)?;

@@ -30,6 +30,7 @@ type Stamp = (u64, Option<SystemTime>);
 pub struct Survey {
     pub users: u64,
     pub bad_rows: u64,
+    pub rows_without_tokens: u64,
     pub phones_without_opt_in: u64,
     /// The file still starts with the users that the checkpoint describes.
     pub matches_checkpoint: bool,
@@ -60,7 +61,7 @@ impl<'a> TokenFile<'a> {
         Ok(Self { path, dialect, flags, url, stamp: stamp(path)? })
     }
 
-    fn open(&self, report: Report) -> Result<(List, Users)> {
+    fn open(&self, report: Option<Report>) -> Result<(List, Users)> {
         let needed = "hashedEmail or hashedPhone; plain addresses are never uploaded, \
                       so run `veilpost encrypt --file` first";
         let list =
@@ -71,7 +72,7 @@ impl<'a> TokenFile<'a> {
 
     /// Reports bad rows, and fails if anything is in plain.
     pub fn survey(&self, saved: Option<&Checkpoint>, report: Report) -> Result<Survey> {
-        let (mut list, mut users) = self.open(report)?;
+        let (mut list, mut users) = self.open(Some(report))?;
         let (mut survey, mut trail) = (Survey::default(), Trail::new(self.url));
         let (mut plain_rows, mut any_number) = (0, false);
         let mut progress = Progress::new(report, "rows checked", 2);
@@ -91,7 +92,8 @@ impl<'a> TokenFile<'a> {
                 continue;
             }
             match users.read(&row) {
-                Ok(user) => {
+                Ok(None) => survey.rows_without_tokens += 1,
+                Ok(Some(user)) => {
                     let undecided =
                         user.get(HASHED_PHONE).is_some() && user.get(WHATSAPP_OPT_IN).is_none();
                     survey.phones_without_opt_in += u64::from(undecided);
@@ -121,12 +123,8 @@ impl<'a> TokenFile<'a> {
     }
 
     /// The calls to make, after the first `skip` users.
-    pub fn batches(
-        &self,
-        skip: u64,
-        report: Report,
-    ) -> Result<impl Iterator<Item = Result<Batch>>> {
-        let (mut list, mut users) = self.open(report)?;
+    pub fn batches(&self, skip: u64) -> Result<impl Iterator<Item = Result<Batch>>> {
+        let (mut list, mut users) = self.open(None)?;
         let mut trail = Trail::new(self.url);
         let mut next = move || {
             let mut batch = Vec::new();
@@ -135,7 +133,8 @@ impl<'a> TokenFile<'a> {
                 && let Some(row) = list.next().transpose()?
             {
                 ensure!(users.plain_in(&row).is_none(), CHANGED);
-                let Ok(user) = users.read(&row).map(|user| user.to_string()) else { continue };
+                let Ok(Some(user)) = users.read(&row) else { continue };
+                let user = user.to_string();
                 trail.add(&user);
                 if trail.users > skip {
                     first_line = if batch.is_empty() { row.line } else { first_line };

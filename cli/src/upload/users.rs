@@ -142,8 +142,9 @@ impl Users {
         })
     }
 
-    /// The user, or why the row must be left out.
-    pub fn read(&mut self, row: &Row) -> Result<Value, String> {
+    /// The user, or why the row is bad. A row with no token and no opt-in, such as a line of
+    /// totals, is no user: sending it would only create an empty one.
+    pub fn read(&mut self, row: &Row) -> Result<Option<Value>, String> {
         if let Some(fault) = row.fault {
             return Err(fault.to_string());
         }
@@ -166,6 +167,10 @@ impl Users {
                 None => attributes.insert(name.clone(), value),
             };
         }
+        let matters = |field: &Field| matches!(field, Field::Token(key) | Field::OptIn(key) if user.contains_key(*key));
+        if !self.fields.iter().any(matters) {
+            return Ok(None);
+        }
         let identity = ["userId", "anonymousId"]
             .into_iter()
             .find_map(|key| Some((key, user.get(key)?.as_str()?)));
@@ -184,7 +189,7 @@ impl Users {
         if !attributes.is_empty() {
             user.insert("attributes".to_owned(), attributes.into());
         }
-        Ok(user.into())
+        Ok(Some(user.into()))
     }
 }
 
@@ -195,6 +200,8 @@ fn id(cell: &str) -> Result<&str, &'static str> {
         Err("has a line break or another control character")
     } else if is_scientific(cell) {
         Err("was rounded by a spreadsheet and has lost digits; export the column as text")
+    } else if cell.strip_suffix(".0").is_some_and(|whole| whole.parse::<i128>().is_ok()) {
+        Err("ends in .0, so it would create a new user; export the column as text")
     } else {
         Ok(cell)
     }

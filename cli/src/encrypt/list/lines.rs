@@ -30,14 +30,14 @@ pub struct Lines {
     decoding: Decoding,
     number: u64,
     after_carriage_return: bool,
-    report: Report,
+    report: Option<Report>,
 }
 
 impl Lines {
     pub fn open(
         mut source: impl Read + 'static,
         named: Option<&'static Encoding>,
-        report: Report,
+        report: Option<Report>,
     ) -> Result<Self> {
         let mut start = Vec::new();
         source.by_ref().take(512).read_to_end(&mut start)?;
@@ -101,9 +101,12 @@ impl Lines {
             (Err(error), Decoding::Utf8 | Decoding::Transcoded) => {
                 (String::from_utf8_lossy(error.as_bytes()).into_owned(), true)
             }
+            (Err(error), Decoding::Undecided) if is_damaged_utf8(error.as_bytes()) => {
+                (String::from_utf8_lossy(error.as_bytes()).into_owned(), true)
+            }
             (Err(error), Decoding::Undecided | Decoding::Windows1252) => {
-                if self.decoding == Decoding::Undecided {
-                    self.report.warning(&format!(
+                if let (Decoding::Undecided, Some(report)) = (self.decoding, self.report) {
+                    report.warning(&format!(
                         "line {} is not UTF-8, so the list is read as Windows-1252; \
                          if it is in another code page, name that with --encoding",
                         self.number
@@ -124,6 +127,13 @@ impl Iterator for Lines {
     fn next(&mut self) -> Option<Self::Item> {
         Some(self.next_bytes().transpose()?.map(|bytes| self.decode(bytes)))
     }
+}
+
+/// A code page makes a valid UTF-8 character only by rare chance.
+fn is_damaged_utf8(bytes: &[u8]) -> bool {
+    let valid = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars());
+    let invalid = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty());
+    valid.filter(|c| !c.is_ascii()).count() >= invalid.count()
 }
 
 fn refuse_other_formats(start: &[u8]) -> Result<()> {

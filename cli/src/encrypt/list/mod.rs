@@ -82,11 +82,11 @@ pub struct List {
 
 impl List {
     /// `likeness` says how much a cell looks like the name of a column that the caller needs, and
-    /// `needed` names those columns for the error.
+    /// `needed` names those columns for the error. `report` hears of a guessed encoding.
     pub fn open(
         source: impl Read + 'static,
         dialect: &Dialect,
-        report: Report,
+        report: Option<Report>,
         likeness: impl Fn(&str) -> Option<Likeness>,
         needed: &str,
     ) -> Result<Self> {
@@ -98,7 +98,10 @@ impl List {
         let delimiters = dialect.delimiter.or(declared).map_or(DELIMITERS.to_vec(), |c| vec![c]);
         // Reversed, because the last of equals wins.
         let candidates = delimiters.into_iter().rev().filter_map(|delimiter| {
-            let rows = Rows::new(top.clone(), std::iter::empty(), delimiter).flatten();
+            // From every line, so that a stray quote in a title cannot swallow the header.
+            let rows = (0..top.len()).filter_map(|start| {
+                Rows::new(Vec::new(), top[start..].iter().cloned().map(Ok), delimiter).next()?.ok()
+            });
             header::best(rows, &likeness).map(|(score, row)| (score, delimiter, row))
         });
         let (_, delimiter, header) = candidates

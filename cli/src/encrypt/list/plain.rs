@@ -2,7 +2,15 @@
 
 use veilpost_shared::address::{PhoneNumber, trim};
 
-use super::header::{Header, PHONE};
+use super::header::{Header, Names, PHONE};
+
+/// Too vague to be chosen as the phone column, but digits in them are likely to be numbers.
+const OTHER_NUMBERS: Names = Names {
+    endings: "contact tel cell fax faxno faxnumber landline landlineno landlinenumber sms whatsapp \
+              altnumber alternatenumber",
+    whole: "",
+    vague: "",
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Plain {
@@ -32,7 +40,10 @@ pub enum Numbers {
 
 impl Numbers {
     pub fn by_column(header: &Header, not_phone: &[usize]) -> Vec<Self> {
-        let rule = |(index, name): (usize, &String)| match PHONE.likeness(name) {
+        let rule = |(index, name): (usize, &String)| match PHONE
+            .likeness(name)
+            .or(OTHER_NUMBERS.likeness(name))
+        {
             _ if not_phone.contains(&index) => Self::Never,
             Some(_) => Self::AnyDigits,
             None => Self::Written,
@@ -49,7 +60,10 @@ pub fn find(cell: &str, numbers: Numbers) -> Option<Plain> {
         Numbers::Never => false,
         Numbers::Written => holds_number(cell),
         Numbers::AnyDigits => {
-            holds_number(cell) || PhoneNumber::resembles(cell) && digit_count(cell) >= 7
+            // With punctuation, eight digits are more likely a date.
+            let digits = digit_count(cell);
+            let enough = digits >= if digits == cell.len() { 7 } else { 9 };
+            holds_number(cell) || enough && PhoneNumber::resembles(cell)
         }
     };
     is_number.then_some(Plain::Number)
@@ -163,6 +177,7 @@ mod tests {
         ] {
             assert_eq!(find(text, Numbers::Written), None, "{text}");
         }
+        assert_eq!(find("2030-01-31", Numbers::AnyDigits), None);
         assert_eq!(find("9876543210", Numbers::AnyDigits), Some(Plain::Number));
     }
 }

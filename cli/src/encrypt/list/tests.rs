@@ -7,7 +7,6 @@ use fastrand::Rng;
 
 use super::header::EMAIL;
 use super::*;
-use crate::output::Output;
 
 const SEEDS: u64 = 400;
 const PIECES: [&str; 16] =
@@ -24,9 +23,8 @@ impl Read for Trickle {
 }
 
 fn open(bytes: Vec<u8>, rng: &mut Rng) -> Result<List> {
-    let (source, report) =
-        (Trickle(Cursor::new(bytes), rng.fork()), Report(Output { json: false }));
-    List::open(source, &Dialect::default(), report, |name| EMAIL.likeness(name), "an email column")
+    let source = Trickle(Cursor::new(bytes), rng.fork());
+    List::open(source, &Dialect::default(), None, |name| EMAIL.likeness(name), "an email column")
 }
 
 fn text(rng: &mut Rng) -> String {

@@ -1,0 +1,12 @@
+//! `veilpost encrypt --file` and `veilpost upload`, run as users run them, against stand-ins.
+
+// Clippy's allowance for tests does not reach their helpers.
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod bad_rows;
+mod encrypt;
+mod resume;
+mod rig;
+mod server;
+mod upload;
+mod vectors;
