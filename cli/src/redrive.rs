@@ -180,7 +180,7 @@ fn read(body: &str, send_late: bool) -> Letter {
             renewed: Some(format::encode(&Job { hops: 0, ..job })),
         };
     }
-    let Ok(mut message) = format::decode::<Reports>(body) else {
+    let Ok(message) = format::decode::<Reports>(body) else {
         return Letter {
             summary: format!("{} bytes that this release cannot read; left in place", body.len()),
             message_id: None,
@@ -188,9 +188,6 @@ fn read(body: &str, send_late: bool) -> Letter {
         };
     };
     let oldest = message.reports.iter().map(|report| report.since).min().unwrap_or(now);
-    for report in &mut message.reports {
-        (report.since, report.hops) = (now, 0);
-    }
     let summary = format!("{} reports, waiting since {}", message.reports.len(), oldest.iso());
-    Letter { summary, message_id: None, renewed: Some(format::encode(&message)) }
+    Letter { summary, message_id: None, renewed: Some(format::encode(&message.renewed(now))) }
 }

@@ -95,8 +95,8 @@ pub trait BlobReader: Send + Sync {
 }
 
 /// The `decrypt` function, seen from its caller: one result for each token, in order.
-#[async_trait]
-pub trait Decryptor: Send + Sync {
+#[async_trait(?Send)]
+pub trait Decryptor {
     async fn decrypt(&self, tokens: Vec<String>) -> Result<Vec<Decrypted>, EdgeError>;
 }
 

@@ -63,6 +63,16 @@ pub enum News {
     Unsubscribe(Box<Link>),
 }
 
+impl Reports {
+    /// As they are replayed from the dead-letter queue: with all of their time again.
+    pub fn renewed(mut self, now: Timestamp) -> Self {
+        for report in &mut self.reports {
+            (report.since, report.hops) = (now, 0);
+        }
+        self
+    }
+}
+
 impl Report {
     pub fn new(key: MessageKey, now: Timestamp, news: News) -> Self {
         Self { key, since: now, hops: 0, news }

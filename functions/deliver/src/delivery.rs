@@ -185,11 +185,11 @@ impl<'a> Delivery<'a> {
     fn failure_at_expiry(&self, state: &MessageState) -> Failure {
         let out_of_hops = self.job.hops >= limits::HOPS;
         match self.setback.or(self.job.last_setback) {
+            _ if state.was_in_doubt() => Failure::OutcomeUnknown,
             _ if out_of_hops && self.job.message.channel == Channel::WhatsApp => {
                 Failure::RetriesExhausted
             }
             Some(setback) => setback.at_expiry(),
-            None if state.was_in_doubt() => Failure::OutcomeUnknown,
             None => Failure::Expired,
         }
     }

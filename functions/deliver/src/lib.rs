@@ -32,7 +32,7 @@ pub struct DeliverFunction {
     pub queues: JobQueues,
     pub reports: Arc<dyn Queue>,
     pub blobs: Arc<dyn BlobReader>,
-    pub decryptor: Arc<dyn Decryptor>,
+    pub decryptor: Box<dyn Decryptor>,
     pub http: Arc<dyn Http>,
     pub aws: Aws,
     pub clock: Arc<dyn Clock>,

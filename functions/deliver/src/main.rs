@@ -19,7 +19,7 @@ async fn main() -> Result<(), Error> {
         queues: SqsQueue::job_queues(&aws)?,
         reports: SqsQueue::from_env(&aws, "REPORTS_QUEUE_URL")?,
         blobs: Arc::new(S3Blobs::new(&aws, env("BUCKET")?)),
-        decryptor: Arc::new(LambdaDecryptor::new(&aws, env("DECRYPT_FUNCTION")?)),
+        decryptor: Box::new(LambdaDecryptor::new(&aws, env("DECRYPT_FUNCTION")?)),
         http: aws.http(),
         aws,
         clock: Arc::new(SystemClock),

@@ -21,7 +21,7 @@ impl LambdaDecryptor {
     }
 }
 
-#[async_trait]
+#[async_trait(?Send)]
 impl Decryptor for LambdaDecryptor {
     async fn decrypt(&self, tokens: Vec<String>) -> Result<Vec<Decrypted>, EdgeError> {
         let call = "lambda:Invoke";

@@ -1,6 +1,7 @@
 //! How events move a recipient forward, and which DSNs that calls for.
 
 use super::{Dsn, MessageState, Stage, Suppress};
+use crate::failure::Failure;
 use crate::message::Channel;
 use crate::report::Event;
 use crate::root_key::Fingerprint;
@@ -90,6 +91,11 @@ fn next_stage(channel: Channel, stage: Stage, event: Event) -> Option<Stage> {
         (_, _, Event::Accepted) if stage.is_open() => Some(Stage::Sent),
         (_, Stage::Sent, Event::Delivered) => Some(Stage::Delivered),
         (_, _, Event::Failed(failure)) if stage.is_open() || stage == Stage::Sent => {
+            Some(Stage::Failed(failure))
+        }
+        // "Unknown" was only our own word, so the provider's corrects it.
+        (_, Stage::Failed(Failure::OutcomeUnknown), Event::Delivered) => Some(Stage::Delivered),
+        (_, Stage::Failed(Failure::OutcomeUnknown), Event::Failed(failure)) => {
             Some(Stage::Failed(failure))
         }
         // A mail server may accept a message and return it later.

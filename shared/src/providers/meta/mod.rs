@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use self::catalog::Catalog;
+pub use self::catalog::Listing;
 pub use self::events::Events;
 use super::http_call::post_json;
 use super::{Answer, Call, Context, Outbound, Profile, Sender};
