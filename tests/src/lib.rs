@@ -1,1 +1,12 @@
+//! The five real handlers over in-memory edges, on a virtual clock. For tests only.
 
+mod clock;
+mod edges;
+pub mod faults;
+pub mod fixtures;
+pub mod kms;
+mod rig;
+pub mod world;
+
+pub use self::edges::Process;
+pub use self::rig::Rig;

@@ -2,6 +2,8 @@
 
 mod compile;
 mod source;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 

@@ -1,0 +1,217 @@
+//! The promises, judged from what the provider and WebEngage saw and not from our own state.
+
+use std::collections::HashMap;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use serde_json::Value;
+use veilpost_shared::failure::Failure;
+use veilpost_shared::format;
+use veilpost_shared::message::Channel;
+use veilpost_shared::state::{MessageState, Stage};
+use veilpost_shared::timestamp::Timestamp;
+use veilpost_tests::fixtures::describe_dsn;
+use veilpost_tests::world::Call;
+
+use super::campaign::{Campaign, Planned, Tally, fate};
+
+const GRACE: Duration = Duration::from_secs(300);
+
+/// All that the outside world saw of one recipient.
+struct Seen<'a> {
+    message: &'a Planned,
+    address: &'a str,
+    sends: &'a [(Call, bool)],
+    /// Each DSN's first arrival, in order.
+    dsns: Vec<(String, Timestamp)>,
+    /// The kinds of event that the gateway answered 200 to.
+    acknowledged: Vec<String>,
+}
+
+impl Campaign {
+    pub fn verify(&self) -> Result<Tally, String> {
+        let (tally, violations) = self.judge();
+        violations.into_iter().next().map_or(Ok(tally), Err)
+    }
+
+    pub fn violations(&self) -> Vec<String> {
+        self.judge().1
+    }
+
+    fn judge(&self) -> (Tally, Vec<String>) {
+        let (world, ledger) = (self.rig.world(), self.ledger.lock().unwrap());
+        let mut tally = Tally { redriven: self.redriven, ..Tally::default() };
+        let mut violations = ledger.regressions.clone();
+        violations.extend(
+            world
+                .dead_letters
+                .iter()
+                .map(|(queue, _)| format!("a {queue:?} letter died again after its replay")),
+        );
+        let leaked = |text: &str| text.contains("@example.org") || text.contains("+1555");
+        if world.stored.iter().any(|text| leaked(text))
+            || world.dsns.iter().any(|dsn| leaked(&String::from_utf8_lossy(&dsn.body)))
+        {
+            violations.push("an address was stored or reported".to_owned());
+        }
+
+        let mut dsns = HashMap::<String, Vec<(String, Timestamp)>>::new();
+        for call in &world.dsns {
+            let dsn = call.json();
+            let seen = dsns
+                .entry(dsn["hashedEmail"].as_str().or(dsn["toNumber"].as_str()).unwrap().to_owned())
+                .or_default();
+            match seen.iter().any(|(earlier, _)| *earlier == describe_dsn(&dsn)) {
+                true => tally.repeated_dsns += 1,
+                false => seen.push((describe_dsn(&dsn), call.at)),
+            }
+        }
+        let mut acknowledged = HashMap::<String, Vec<String>>::new();
+        for webhook in &world.acknowledged {
+            let body: Value = serde_json::from_slice(&webhook.body).unwrap();
+            let (about, kind) = match body.pointer("/0/msys/message_event") {
+                Some(event) => (&event["rcpt_to"], &event["type"]),
+                None => body
+                    .pointer("/entry/0/changes/0/value/statuses/0")
+                    .map(|status| (&status["biz_opaque_callback_data"], &status["status"]))
+                    .unwrap(),
+            };
+            acknowledged
+                .entry(about.as_str().unwrap().to_owned())
+                .or_default()
+                .push(kind.as_str().unwrap().to_owned());
+        }
+
+        for message in self.messages.iter().filter(|message| ledger.accepted.contains(&message.id))
+        {
+            tally.accepted += 1;
+            for (address, token) in &message.recipients {
+                let seen = Seen {
+                    message,
+                    address,
+                    sends: ledger.sends.get(address).map_or(&[], Vec::as_slice),
+                    dsns: dsns.remove(token).unwrap_or_default(),
+                    acknowledged: acknowledged
+                        .remove(address)
+                        .or_else(|| acknowledged.remove(message.key.as_str()))
+                        .unwrap_or_default(),
+                };
+                tally.delivered += usize::from(seen.has("DELIVERED") || seen.has("whatsapp_sent"));
+                tally.never_sent += usize::from(seen.sends.is_empty());
+                tally.sent_twice += usize::from(seen.sends.len() > 1);
+                let checks =
+                    [seen.nothing_lost(), seen.sent_once(), seen.events_arrive(), seen.in_order()];
+                violations.extend(checks.into_iter().filter_map(Result::err).map(|broken| {
+                    format!("{} to {address} {broken}; DSNs {:?}", message.id, seen.dsns)
+                }));
+            }
+        }
+        (tally, violations)
+    }
+}
+
+fn require(holds: bool, otherwise: impl ToString) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(otherwise.to_string()) }
+}
+
+impl Seen<'_> {
+    fn has(&self, dsn: &str) -> bool {
+        self.dsns.iter().any(|(seen, _)| seen.starts_with(dsn))
+    }
+
+    fn nothing_lost(&self) -> Result<(), String> {
+        let failed = self.has("BOUNCE") || self.has("whatsapp_failed");
+        require(failed || !self.sends.is_empty(), "was lost")?;
+        require(
+            failed || self.has("SENT") || self.message.account == "whatsapp",
+            "was sent, but its SENT was lost",
+        )?;
+        require(!self.has("SENT") || !self.sends.is_empty(), "was reported as sent, and was not")
+    }
+
+    fn sent_once(&self) -> Result<(), String> {
+        let is_known = |(call, answered): &&(Call, bool)| {
+            *answered && !call.run.troubled.load(Relaxed) && !call.run.dead.load(Relaxed)
+        };
+        require(
+            self.sends.iter().filter(is_known).count() <= 1,
+            "was sent twice with no unknown outcome",
+        )?;
+        require(
+            self.sends.len() <= 1 || self.message.account != "strict",
+            "was sent twice against its account's policy",
+        )?;
+        let prompt: Vec<_> = self
+            .sends
+            .iter()
+            .map(|(call, _)| call)
+            .filter(|call| !call.run.stalled.load(Relaxed))
+            .collect();
+        require(
+            prompt.windows(2).all(|pair| pair[1].at.since(pair[0].at) >= GRACE),
+            "was sent twice within the grace period",
+        )?;
+        let first_dsn = self.dsns.first().map(|&(_, at)| at);
+        require(
+            self.sends.iter().all(|(call, _)| first_dsn.is_none_or(|at| call.run.started < at)),
+            "was sent after its outcome was reported",
+        )
+    }
+
+    fn events_arrive(&self) -> Result<(), String> {
+        self.acknowledged.iter().try_for_each(|kind| {
+            let arrived = match kind.as_str() {
+                // A bounce that came first makes a delivery a step back.
+                "delivery" => {
+                    self.has("DELIVERED")
+                        || (fate(self.address).contains(&"bounce") && self.has("BOUNCE 9021"))
+                }
+                "bounce" => self.has("BOUNCE 9021"),
+                "spam_complaint" => self.has("SPAM"),
+                "delivered" => self.has("whatsapp_sent"),
+                "read" => self.has("whatsapp_read"),
+                "failed" => self.has("whatsapp_failed 2003"),
+                _ => true,
+            };
+            require(arrived, format!("had a {kind} event that never reached WebEngage"))
+        })
+    }
+
+    fn in_order(&self) -> Result<(), String> {
+        let rank = |dsn: &str| match dsn {
+            "SENT 1000" => 0,
+            "DELIVERED 1000" | "whatsapp_sent 0" => 3,
+            "whatsapp_failed 2003" => 2,
+            "BOUNCE 9021" | "SPAM 9008" | "whatsapp_read 0" => 4,
+            _ => 1,
+        };
+        require(self.dsns.is_sorted_by_key(|(dsn, _)| rank(dsn)), "got a backward DSN")
+    }
+}
+
+/// Judges one write to the table.
+pub fn regression(key: &str, old: Option<&str>, new: &str) -> Option<String> {
+    let (old, new) =
+        (format::decode::<MessageState>(old?).ok()?, format::decode::<MessageState>(new).ok()?);
+    let rank = |stage: Stage| match stage {
+        Stage::Waiting | Stage::Sending | Stage::Unknown { .. } => 0,
+        Stage::Sent => 1,
+        Stage::Failed(Failure::OutcomeUnknown) => 2,
+        Stage::Failed(_) if old.message.channel == Channel::WhatsApp => 3,
+        Stage::Delivered => 4,
+        Stage::Read | Stage::Failed(_) => 5,
+    };
+    let stages_hold = old
+        .recipients
+        .iter()
+        .zip(&new.recipients)
+        .all(|(old, new)| rank(old.stage) <= rank(new.stage));
+    let dsns_hold = old.dsns.len() <= new.dsns.len()
+        && old
+            .dsns
+            .iter()
+            .zip(&new.dsns)
+            .all(|(old, new)| old.event == new.event && old.posted <= new.posted);
+    (!stages_hold || !dsns_hold || old.attempts > new.attempts)
+        .then(|| format!("the state of {key} went back"))
+}

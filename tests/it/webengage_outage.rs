@@ -1,0 +1,59 @@
+//! WebEngage will not take DSNs.
+
+use std::time::Duration;
+
+use veilpost_shared::format;
+use veilpost_shared::report::Reports;
+use veilpost_tests::Rig;
+use veilpost_tests::faults::Effect;
+use veilpost_tests::fixtures::{email, key, sparkpost_batch, sparkpost_event};
+
+fn bounced_while_webengage_answers(status: u16) -> Rig {
+    let mut rig = Rig::default();
+    rig.world().dsn_status = Some(status);
+    rig.accept("sparkpost", &email("m1", "ann@example.org"));
+    rig.run_for(Duration::from_secs(5));
+    rig.request(sparkpost_batch(&[sparkpost_event(
+        "bounce",
+        &key("sparkpost", "m1"),
+        "ann@example.org",
+    )]));
+    rig
+}
+
+#[test]
+fn dsns_wait_in_order_with_backoff_and_suppression_does_not_wait() {
+    for status in [503, 429, 401, 404] {
+        let mut rig = bounced_while_webengage_answers(status);
+        rig.run_for(Duration::from_secs(6 * 3600));
+        assert!((20..120).contains(&rig.world().effects[&Effect::WebEngage]));
+        rig.accept("sparkpost", &email("m2", "ann@example.org"));
+        rig.run_for(Duration::from_secs(5));
+        rig.world().dsn_status = None;
+        rig.settle();
+        assert_eq!(rig.dsns("m1"), ["SENT 1000", "BOUNCE 9021"]);
+        assert_eq!(rig.dsns("m2"), ["BOUNCE 9010"]);
+    }
+}
+
+#[test]
+fn after_three_days_they_wait_as_dead_letters_and_can_be_replayed() {
+    let mut rig = bounced_while_webengage_answers(503);
+    rig.settle();
+    let (now, mut world) = (rig.now(), rig.world());
+    assert_eq!(now.since(veilpost_tests::fixtures::START).as_secs() / 3600, 72);
+    world.dsn_status = None;
+    for (queue, body) in std::mem::take(&mut world.dead_letters) {
+        world
+            .enqueue(
+                queue,
+                format::encode(&format::decode::<Reports>(body).unwrap().renewed(now)),
+                Duration::ZERO,
+                now,
+            )
+            .unwrap();
+    }
+    drop(world);
+    rig.settle();
+    assert_eq!(rig.dsns("m1"), ["SENT 1000", "BOUNCE 9021"]);
+}
