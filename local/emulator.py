@@ -64,9 +64,8 @@ class Emulator(Service):
             "IOT_MTLS_ENABLED": "0",
             "SFTP_ENABLED": "0",
         }
-        super().__init__(
-            "the emulator", [MAIN_BIN / "ministack"], settings, folder / "emulator.log"
-        )
+        command = [str(MAIN_BIN / "python"), "-m", "local.emulator_main"]
+        super().__init__("the emulator", command, settings, folder / "emulator.log")
 
     def client(self, service: str) -> Any:
         """A boto3 client with the emulator's root credentials."""

@@ -9,8 +9,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import pytest
-
 from local.client import Client, email_request
 from local.shell import run, wait_for
 from local.web import call
@@ -18,11 +16,6 @@ from tests.e2e.people import hidden_address
 
 SENT = ("SENT", 1000)
 DELIVERED = ("DELIVERED", 1000)
-EMULATOR_IGNORES_WRONG_KEY = pytest.mark.xfail(
-    reason="under the wrong symmetric key MiniStack returns garbage; AWS answers IncorrectKeyException",
-    raises=AssertionError,
-    strict=True,
-)
 QUEUES = ("Transactional", "Promotional", "Reports")
 COUNTS = [f"ApproximateNumberOfMessages{kind}" for kind in ("", "NotVisible", "Delayed")]
 

@@ -11,7 +11,7 @@ from local import deploy
 from local.client import email_request
 from local.shell import LocalError, run
 from local.stack import CONFIG, stack_outputs
-from tests.e2e.gateway import EMULATOR_IGNORES_WRONG_KEY, SENT
+from tests.e2e.gateway import SENT
 from tests.e2e.people import hidden_address
 
 NAME = "second"
@@ -109,9 +109,7 @@ def test_tokens_of_the_new_keys_work(gateway, deployed, new_keys, form):
     assert outcome(gateway, deployed, new_token(gateway, form)) == [SENT]
 
 
-@pytest.mark.parametrize(
-    "form", [pytest.param("envelope", marks=EMULATOR_IGNORES_WRONG_KEY), "rsa"]
-)
+@pytest.mark.parametrize("form", ["envelope", "rsa"])
 def test_tokens_of_the_earlier_keys_still_work(gateway, deployed, new_keys, form):
     assert outcome(gateway, deployed, deployed.tokens[form]) == [SENT]
 

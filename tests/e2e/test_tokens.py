@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from local.client import email_request, summary
 from local.shell import wait_for
-from tests.e2e.gateway import EMULATOR_IGNORES_WRONG_KEY, SENT
+from tests.e2e.gateway import SENT
 from tests.e2e.people import hidden_address
 
 
@@ -80,7 +80,6 @@ def test_bad_tokens_fail_alone(gateway):
     assert [send["recipients"] for send in message.sends()] == [[good]]
 
 
-@EMULATOR_IGNORES_WRONG_KEY
 def test_a_token_of_a_foreign_key_does_not_decrypt(gateway):
     foreign_key = gateway.aws("kms").create_key()["KeyMetadata"]["Arn"]
     foreign = gateway.aws("kms").encrypt(KeyId=foreign_key, Plaintext=hidden_address().encode())
