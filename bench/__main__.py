@@ -1,0 +1,70 @@
+"""Measures the release binaries against their targets. Exits with 3 if one is missed."""
+
+import argparse
+import asyncio
+import os
+import platform
+import re
+import sys
+from collections.abc import Callable, Coroutine
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+from bench import baselines, bill, binaries, key_calls, latency, lists, priority, sizing
+from bench.results import Results
+from local.shell import ROOT, LocalError, main, progress
+
+PAGE = ROOT / "docs" / "performance.md"
+PARTS: dict[str, Callable[[binaries.Binaries, Results], Coroutine[None, None, None]]] = {
+    "baselines": baselines.measure,
+    "binaries": binaries.measure,
+    "latency": latency.measure,
+    "key-calls": key_calls.measure,
+    "priority": priority.measure,
+    "bill": bill.measure,
+    "sizing": sizing.measure,
+    "lists": lists.measure,
+}
+
+
+def machine() -> str:
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"Measured on {date.today()} on {os.cpu_count()} cores of"
+        f" {models[0] if models else platform.machine()}, under Linux, with Python"
+        f" {platform.python_version()} and boto3 {version('boto3')}."
+        f" The load average was {os.getloadavg()[0]:.1f} at the start."
+    )
+
+
+def command() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument(
+        "--binaries",
+        type=Path,
+        metavar="DIR",
+        help="skip the build, and take the functions, veilpost and floor from DIR",
+    )
+    scope = parser.add_mutually_exclusive_group()
+    scope.add_argument("--only", nargs="+", choices=PARTS, metavar="PART", help=", ".join(PARTS))
+    scope.add_argument("--write", action="store_true", help=f"put the figures in docs/{PAGE.name}")
+    args = parser.parse_args()
+    if sys.platform != "linux":
+        raise LocalError("the benchmark runs Lambda's binaries and reads /proc, so it needs Linux")
+
+    found = binaries.find(args.binaries or binaries.build())
+    results = Results(blocks={"machine": machine()})
+    for part in args.only or PARTS:
+        progress(f"Measuring: {part}")
+        asyncio.run(PARTS[part](found, results))
+    print(*results.all_blocks().values(), sep="\n\n")
+    if args.write:
+        results.write_into(PAGE)
+    if missed := [target for target in results.targets if not target.met]:
+        print(f"\n{len(missed)} of {len(results.targets)} targets missed", file=sys.stderr)
+        sys.exit(3)
+
+
+if __name__ == "__main__":
+    main(command)

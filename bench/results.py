@@ -1,0 +1,62 @@
+"""What a run finds, and how it gets onto the page."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from local.shell import LocalError
+
+
+def require(condition: object, fault: str) -> None:
+    """Work that went wrong must end the run, because it would look fast."""
+    if not condition:
+        raise LocalError(f"the run is void: {fault}")
+
+
+def ms(seconds: float) -> str:
+    value = seconds * 1000
+    return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} ms"
+
+
+def mb(size: float) -> str:
+    return f"{size / 1e6:.1f} MB"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+@dataclass(frozen=True)
+class Target:
+    measure: str
+    goal: str
+    found: str
+    met: bool
+
+
+@dataclass
+class Results:
+    targets: list[Target] = field(default_factory=list)
+    blocks: dict[str, str] = field(default_factory=dict)
+
+    def target(self, measure: str, goal: str, found: str, *, met: bool) -> None:
+        self.targets.append(Target(measure, goal, found, met))
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        self.blocks[name] = markdown(header, rows)
+
+    def all_blocks(self) -> dict[str, str]:
+        rows = [(t.measure, t.goal, t.found, "yes" if t.met else "**no**") for t in self.targets]
+        return {**self.blocks, "targets": markdown(("Measure", "Target", "Found", "Met"), rows)}
+
+    def write_into(self, page: Path) -> None:
+        """Replaces what stands between each `<!-- bench:NAME -->` and the next `<!-- /bench -->`."""
+        text = page.read_text()
+        for name, block in self.all_blocks().items():
+            place = re.search(rf"<!-- bench:{name} -->(.*?)<!-- /bench -->", text, re.DOTALL)
+            if not place:
+                raise LocalError(f"{page.name} has no <!-- bench:{name} --> block")
+            text = f"{text[: place.start(1)]}\n\n{block}\n\n{text[place.end(1) :]}"
+        page.write_text(text)

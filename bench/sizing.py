@@ -1,0 +1,92 @@
+"""Each function's CPU and memory at its usual load and at ten times that."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from statistics import median
+
+from bench import template, workload
+from bench.binaries import Binaries
+from bench.latency import WEBHOOKS
+from bench.results import Results, mb, ms, require
+from bench.rig import Rig, assembled
+from bench.runtime import Invocation, peak_memory
+
+WARM_RUNS = 7
+MB_FOR_ONE_CPU = 1769
+# Linear growth gives at most 10. The rest allows for noise; quadratic growth would give up to 100.
+GROWTH_LIMIT = 12
+
+
+async def send_email(rig: Rig, kilobytes: int) -> Invocation:
+    (token,) = rig.endpoints.keys.envelope_tokens(workload.addresses(1))
+    return await rig.send(workload.email(token, kilobytes * 1000))
+
+
+async def deliver(rig: Rig, count: int, size: int = workload.USUAL_BYTES) -> Invocation:
+    people = await rig.enqueue(count, size)
+    invocation = await rig.work("deliver", rig.receive("promotional", count))
+    rig.require_mail(people, size)
+    return invocation
+
+
+async def deliver_ten(rig: Rig, kilobytes: int) -> Invocation:
+    return await deliver(rig, 10, kilobytes * 1000)
+
+
+async def receive_events(rig: Rig, count: int) -> Invocation:
+    return await rig.webhook(WEBHOOKS["SparkPost"](workload.message_keys(count)), count)
+
+
+async def post_dsns(rig: Rig, count: int) -> Invocation:
+    posted = len(rig.endpoints.dsns)
+    await deliver(rig, count, size=1000)
+    invocation = await rig.work("dsn", rig.receive("reports", count))
+    require(len(rig.endpoints.dsns) - posted == count, "dsn did not post for every message")
+    return invocation
+
+
+@dataclass(frozen=True)
+class Load:
+    function: str
+    label: str
+    usual: int
+    invoke: Callable[[Rig, int], Awaitable[Invocation]]
+
+
+LOADS = (
+    Load("send", "an email of {} KB", 30, send_email),
+    Load("deliver", "10 emails of {} KB", 30, deliver_ten),
+    Load("deliver", "{} emails of 30 KB", 10, deliver),
+    Load("webhook", "{:,} SparkPost events", 300, receive_events),
+    Load("dsn", "{} DSNs", 50, post_dsns),
+)
+
+
+async def measure(binaries: Binaries, results: Results) -> None:
+    rows, growth = [], dict[str, float]()
+    for load in LOADS:
+        cpu, memory_mb = [], template.memory_mb(load.function)
+        for amount in (load.usual, 10 * load.usual):
+            async with assembled(binaries) as rig:
+                invocations = [await load.invoke(rig, amount) for _ in range(1 + WARM_RUNS)]
+                (instance,) = rig.pools[load.function].instances
+                peak = peak_memory(instance.pid)
+            cpu.append(median(invocation.cpu_seconds for invocation in invocations[1:]))
+            rows.append(
+                (
+                    f"`{load.function}`, {load.label.format(amount)}",
+                    ms(cpu[-1]),
+                    f"{cpu[1] / cpu[0]:.1f}" if len(cpu) == 2 else "",
+                    mb(peak),
+                    f"{ms(cpu[-1] * max(1, MB_FOR_ONE_CPU / memory_mb))} at {memory_mb:,} MB",
+                )
+            )
+        growth[load.function] = max(cpu[1] / cpu[0], growth.get(load.function, 0))
+    results.target(
+        "CPU for ten times the usual load",
+        f"linear: at most {GROWTH_LIMIT} times as much",
+        ", ".join(f"`{function}` {factor:.1f}" for function, factor in growth.items()),
+        met=max(growth.values()) <= GROWTH_LIMIT,
+    )
+    header = ("Invocation", "Warm CPU", "Growth", "Peak memory", "At Lambda's CPU share (modelled)")
+    results.table("sizing", header, rows)

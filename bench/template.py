@@ -1,0 +1,26 @@
+"""The template's defaults, so that the benchmark runs at the sizes that users get."""
+
+from functools import cache
+from typing import Any
+
+import yaml
+
+from local.sam import TEMPLATE
+
+
+@cache
+def _parameters() -> Any:
+    # The base loader leaves CloudFormation's tags alone.
+    return yaml.load(TEMPLATE.read_text(), yaml.BaseLoader)["Parameters"]
+
+
+def default(parameter: str) -> str:
+    return str(_parameters()[parameter]["Default"])
+
+
+def number(parameter: str) -> int:
+    return int(default(parameter))
+
+
+def memory_mb(function: str) -> int:
+    return number(f"{function.title()}MemoryMb")
