@@ -8,6 +8,7 @@ use crate::edges::Queue;
 use crate::failure::Setback;
 use crate::format::{Version, is_default};
 use crate::message::{AsReceived, Campaign, Message};
+use crate::state::CallResult;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Job {
@@ -18,6 +19,10 @@ pub struct Job {
     pub hops: u32,
     #[serde(default, skip_serializing_if = "is_default")]
     pub last_setback: Option<Setback>,
+    /// Calls that the table could not be told of. Carrying them keeps a known outcome from
+    /// turning into an unknown one, and so into a second send.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unrecorded: Vec<CallResult>,
     pub payload: Payload,
 }
 

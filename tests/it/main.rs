@@ -18,6 +18,7 @@ mod provider_outage;
 mod rate_limit;
 mod simulation;
 mod suppression;
+mod table_outage;
 mod template_cache;
 mod tokens;
 mod unknown_outcome;

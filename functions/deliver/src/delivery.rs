@@ -1,5 +1,6 @@
 //! One job, from its state as found to an ending or a delayed copy.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use veilpost_shared::backoff::{Schedule, queue_delay, seconds};
@@ -9,7 +10,7 @@ use veilpost_shared::job::{Content, Job};
 use veilpost_shared::message::Channel;
 use veilpost_shared::report::{News, Report};
 use veilpost_shared::runtime::Metric;
-use veilpost_shared::state::{Lease, MessageState, Outcome, Owner, Stage};
+use veilpost_shared::state::{CallResult, Lease, MessageState, Outcome, Owner, Stage};
 use veilpost_shared::table::Record;
 use veilpost_shared::timestamp::Timestamp;
 use veilpost_shared::{format, limits};
@@ -20,15 +21,19 @@ use crate::screening::{self, Addresses, Verdict};
 /// How long the posting lease that goes with a report lasts. If the report takes longer, `dsn`
 /// takes the lease again; if it is never sent, later events wait this long.
 const HANDOVER: Duration = Duration::from_secs(30);
+/// While the table is down each hop adds a failed claim. Only the earliest can have led to a call.
+const UNRECORDED_CALLS: usize = 4;
 
 pub struct Delivery<'a> {
     pub batch: &'a Batch<'a>,
     pub job: &'a Job,
     pub content: &'a Content,
     /// Empty while the recipients are undecided.
-    pub verdicts: Vec<Verdict>,
+    pub verdicts: Rc<[Verdict]>,
     /// Refusals that came without a call, for the next write.
     pub refusals: Vec<(usize, Failure)>,
+    /// Calls for the next write, or for the job's next copy if the table cannot be written.
+    pub unrecorded: Vec<CallResult>,
     pub setback: Option<Setback>,
     pub retry_after: Option<Duration>,
     /// Whether the history already shows the setback.
@@ -49,8 +54,9 @@ impl<'a> Delivery<'a> {
             batch,
             job,
             content,
-            verdicts: Vec::new(),
+            verdicts: Rc::default(),
             refusals: Vec::new(),
+            unrecorded: job.unrecorded.clone(),
             setback: None,
             retry_after: None,
             setback_noted: false,
@@ -96,7 +102,7 @@ impl<'a> Delivery<'a> {
         if !self.is_over() && !self.claimable(&record).is_empty() {
             match screening::screen(self.batch, message, self.content, addresses).await {
                 Ok(verdicts) => {
-                    self.verdicts = verdicts;
+                    self.verdicts = verdicts.into();
                     self.offer_to_providers(&mut record).await?;
                 }
                 Err(setback) => self.setback = Some(setback),
@@ -117,6 +123,7 @@ impl<'a> Delivery<'a> {
                 .for_each(|index| state.give_up(index, failure, now));
         };
         self.write(&mut record, conclude).await?;
+        self.unrecorded.clear();
         Ok(record.value().clone())
     }
 
@@ -169,7 +176,9 @@ impl<'a> Delivery<'a> {
             .accounts
             .get(&self.job.message.account)
             .map(|account| account.on_unknown);
-        state.catch_up(now, self.grace(), policy.unwrap_or_default());
+        let grace = seconds(self.batch.config.retry.unknown_grace_seconds);
+        self.unrecorded.iter().for_each(|call| state.finish(call, now, grace));
+        state.catch_up(now, grace, policy.unwrap_or_default());
         for (index, verdict) in self.verdicts.iter().enumerate() {
             match verdict {
                 Verdict::Deliverable(_, fingerprint) => {
@@ -203,6 +212,7 @@ impl<'a> Delivery<'a> {
         let copy = Job {
             hops: job.hops + 1,
             last_setback: self.setback.or(job.last_setback),
+            unrecorded: self.unrecorded.iter().take(UNRECORDED_CALLS).cloned().collect(),
             ..job.clone()
         };
         self.batch
@@ -222,9 +232,5 @@ impl<'a> Delivery<'a> {
 
     fn is_over(&self) -> bool {
         self.schedule.is_over(self.job.hops, self.batch.now())
-    }
-
-    pub fn grace(&self) -> Duration {
-        seconds(self.batch.config.retry.unknown_grace_seconds)
     }
 }

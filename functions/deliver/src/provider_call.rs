@@ -9,7 +9,7 @@ use veilpost_shared::job::{Body, Role};
 use veilpost_shared::message::Campaign;
 use veilpost_shared::providers::{Answer, Attachment, Context, Email, Mailbox, Outbound, Template};
 use veilpost_shared::runtime::Metric;
-use veilpost_shared::state::{Lease, MessageState, Outcome, Owner};
+use veilpost_shared::state::{CallResult, Lease, MessageState, Outcome, Owner};
 use veilpost_shared::table::Record;
 use veilpost_shared::unsubscribe::Link;
 
@@ -163,13 +163,14 @@ impl<'a> Delivery<'a> {
     }
 
     async fn call(
-        &self,
+        &mut self,
         offer: &Offer<'a>,
         files: &[Attachment],
         record: &mut Record<'_, MessageState>,
     ) -> Result<Called, EdgeError> {
         let (batch, sender) = (self.batch, offer.provider.sender.get());
-        let Some(outbound) = self.outbound(offer, files) else {
+        let verdicts = self.verdicts.clone();
+        let Some(outbound) = self.outbound(offer, &verdicts, files) else {
             return Ok(Called::Never(Setback::NotConfigured.into()));
         };
         let call = match sender.prepare(outbound, self.context(offer.name)).await {
@@ -197,18 +198,24 @@ impl<'a> Delivery<'a> {
         }
         // The lease lasts as long as this invocation can.
         let lease = Lease { owner: Owner::random(), until: batch.invocation.deadline };
-        if self.write(record, |state| state.claim(&offer.group, offer.name, lease)).await?
-            != Some(true)
-        {
-            return Ok(Called::Stop(None));
+        let result = |answer: &Answer| CallResult {
+            owner: lease.owner,
+            provider: offer.name.to_owned(),
+            outcomes: offer.outcomes(answer),
+        };
+        match self.write(record, |state| state.claim(&offer.group, offer.name, lease)).await {
+            Ok(Some(true)) => self.unrecorded.clear(),
+            Ok(_) => return Ok(Called::Stop(None)),
+            Err(error) => {
+                // The claim may have been written all the same.
+                self.unrecorded.push(result(&Setback::StorageUnavailable.into()));
+                return Err(error);
+            }
         }
         let answer = if batch.slack().is_zero() { Setback::NoTimeLeft.into() } else { call.await };
         self.observe(offer, &answer);
-        let (outcomes, now) = (offer.outcomes(&answer), batch.now());
-        self.write(record, |state| {
-            state.finish(lease.owner, offer.name, &outcomes, now, self.grace())
-        })
-        .await?;
+        self.unrecorded.push(result(&answer));
+        self.write(record, |_| ()).await?;
         Ok(Called::Made(answer))
     }
 
@@ -255,12 +262,16 @@ impl<'a> Delivery<'a> {
     }
 
     fn outbound<'b>(
-        &'b self,
+        &self,
         offer: &Offer,
+        verdicts: &'b [Verdict],
         attachments: &'b [Attachment],
-    ) -> Option<Outbound<'b>> {
+    ) -> Option<Outbound<'b>>
+    where
+        'a: 'b,
+    {
         let first = *offer.envelope.first()?;
-        let Verdict::Deliverable(address, fingerprint) = &self.verdicts[first] else { return None };
+        let Verdict::Deliverable(address, fingerprint) = &verdicts[first] else { return None };
         let body = match (&self.content.body, address) {
             (Body::WhatsApp(body), Address::Phone(to)) => {
                 return Some(Outbound::WhatsApp(Template { body, to }));
@@ -268,8 +279,7 @@ impl<'a> Delivery<'a> {
             (Body::WhatsApp(_), Address::Email(_)) => return None,
             (Body::Email(body), _) => body,
         };
-        let mailbox = |index: usize| match (&self.content.recipients[index], &self.verdicts[index])
-        {
+        let mailbox = |index: usize| match (&self.content.recipients[index], &verdicts[index]) {
             (to, Verdict::Deliverable(Address::Email(address), _)) => {
                 Some(Mailbox { role: to.role, name: to.name.as_deref(), address })
             }
@@ -289,7 +299,7 @@ impl<'a> Delivery<'a> {
         });
         Some(Outbound::Email(Email {
             body,
-            shown: (0..self.verdicts.len())
+            shown: (0..verdicts.len())
                 .filter_map(mailbox)
                 .filter(|mailbox| mailbox.role != Role::Bcc)
                 .collect(),

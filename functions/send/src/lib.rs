@@ -59,6 +59,7 @@ impl SendFunction {
             message,
             hops: 0,
             last_setback: None,
+            unrecorded: Vec::new(),
             payload: Payload::Inline(parsed.content.into()),
         };
         self.enqueue(job).await.map_err(try_later)?;

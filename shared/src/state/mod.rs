@@ -7,7 +7,7 @@ mod sending;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::sending::{Outcome, UnknownPolicy};
+pub use self::sending::{CallResult, Outcome, UnknownPolicy};
 use crate::failure::Failure;
 use crate::format::{Version, is_default};
 use crate::job::{Addressee, Role};

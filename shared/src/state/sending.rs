@@ -22,6 +22,14 @@ pub enum Outcome {
     Unknown,
 }
 
+/// What came of one lease, with each recipient as an index into the state's.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CallResult {
+    pub owner: Owner,
+    pub provider: String,
+    pub outcomes: Vec<(usize, Outcome)>,
+}
+
 /// What to do when the grace period brings no evidence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -76,15 +84,10 @@ impl MessageState {
 
     /// Records a call's outcomes and gives the lease back. An owner who has lost the lease may
     /// still say that the provider accepted: that is evidence, whoever brings it.
-    pub fn finish(
-        &mut self,
-        owner: Owner,
-        provider: &str,
-        outcomes: &[(usize, Outcome)],
-        now: Timestamp,
-        grace: Duration,
-    ) {
-        let held = self.sending.take_if(|sending| sending.lease.owner == owner).is_some();
+    /// Recording a call twice changes nothing.
+    pub fn finish(&mut self, call: &CallResult, now: Timestamp, grace: Duration) {
+        let CallResult { owner, provider, outcomes } = call;
+        let held = self.sending.take_if(|sending| sending.lease.owner == *owner).is_some();
         let mut unknown = Vec::new();
         for &(index, outcome) in outcomes {
             let in_flight = held

@@ -88,10 +88,10 @@ impl Sender for Meta {
                 "numbers",
                 "expected at least one \"business number\" = \"phone-number id\", both in digits",
             ))
-        } else if !self
+        } else if self
             .api_version
             .strip_prefix('v')
-            .is_some_and(|number| number.parse::<f32>().is_ok())
+            .is_none_or(|number| number.parse::<f32>().is_err())
         {
             Some(("api_version", "expected a version such as \"v25.0\""))
         } else if !(1..=self.template_cache_seconds).contains(&self.template_recheck_seconds) {
