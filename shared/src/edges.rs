@@ -166,6 +166,8 @@ pub enum HttpError {
     NoAnswer,
     #[error("the answer with status {0} was too large")]
     TooLarge(http::StatusCode),
+    #[error("the answer with status {0} timed out or was cut")]
+    Incomplete(http::StatusCode),
 }
 
 pub type HttpRequest = http::Request<Bytes>;

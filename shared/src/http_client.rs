@@ -69,15 +69,15 @@ impl Http for HttpClient {
         }
         let client = if limits.public_only { &self.public_only } else { &self.open };
         let mut answer = client.execute(request).await.map_err(classify)?;
-        let mut body = BytesMut::new();
-        while let Some(chunk) = answer.chunk().await.map_err(classify)? {
+        let (status, mut body) = (answer.status(), BytesMut::new());
+        while let Some(chunk) = answer.chunk().await.map_err(|_| HttpError::Incomplete(status))? {
             if body.len() + chunk.len() > limits.response_bytes {
-                return Err(HttpError::TooLarge(answer.status()));
+                return Err(HttpError::TooLarge(status));
             }
             body.extend_from_slice(&chunk);
         }
         let mut response = HttpResponse::new(body.freeze());
-        *response.status_mut() = answer.status();
+        *response.status_mut() = status;
         *response.headers_mut() = std::mem::take(answer.headers_mut());
         Ok(response)
     }

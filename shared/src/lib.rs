@@ -11,6 +11,7 @@ pub mod decryption;
 pub mod edges;
 pub mod failure;
 pub mod format;
+pub mod health;
 pub mod http_client;
 pub mod job;
 pub mod lenient;

@@ -1,10 +1,12 @@
 //! The three token formats. `docs/tokens.md` specifies them.
 
+use std::cell::RefCell;
+
 use base64::alphabet;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use base64::prelude::*;
 use ring::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
-use ring::rand::{SecureRandom, SystemRandom};
+use ring::rand::{SystemRandom, generate};
 
 use crate::limits;
 
@@ -88,24 +90,36 @@ pub struct DataKey {
     cipher: LessSafeKey,
     /// The length byte and the wrapped key: how each token starts, and its associated data.
     header: Vec<u8>,
+    /// Random bytes for the next nonces. A system call for each would be most of an export's time.
+    random: RefCell<Vec<u8>>,
 }
 
 impl DataKey {
     pub fn new(plain: &[u8], wrapped: &[u8]) -> Result<Self, TokenError> {
         let length = u8::try_from(wrapped.len()).map_err(|_| TokenError::BadDataKey)?;
         let cipher = cipher(plain).ok_or(TokenError::BadDataKey)?;
-        Ok(Self { cipher, header: [&[length], wrapped].concat() })
+        Ok(Self { cipher, header: [&[length], wrapped].concat(), random: RefCell::default() })
     }
 
     pub fn token(&self, address: &str) -> Result<String, TokenError> {
-        let mut nonce = [0; NONCE_LEN];
-        SystemRandom::new().fill(&mut nonce).map_err(|_| TokenError::NoRandomness)?;
+        let nonce = self.nonce().ok_or(TokenError::NoRandomness)?;
         let sealed = seal(&self.cipher, nonce, &self.header, address.as_bytes())
             .ok_or(TokenError::BadDataKey)?;
         let mut token = ENVELOPE_PREFIX.to_owned();
         BASE64_URL_SAFE_NO_PAD
             .encode_string([self.header.as_slice(), &sealed].concat(), &mut token);
         within_limit(token)
+    }
+
+    fn nonce(&self) -> Option<[u8; NONCE_LEN]> {
+        let mut random = self.random.borrow_mut();
+        if random.is_empty() {
+            *random = generate::<[u8; 64 * NONCE_LEN]>(&SystemRandom::new()).ok()?.expose().into();
+        }
+        let (rest, &nonce) = random.split_last_chunk()?;
+        let left = rest.len();
+        random.truncate(left);
+        Some(nonce)
     }
 
     pub fn open(&self, sealed: &[u8]) -> Option<Vec<u8>> {
@@ -159,6 +173,14 @@ mod tests {
                 "{text}"
             );
         }
+    }
+
+    #[test]
+    fn no_two_tokens_share_a_nonce() {
+        let key = DataKey::new(&[7; 32], &[1; 184]).unwrap();
+        let tokens: std::collections::HashSet<_> =
+            (0..1_000).map(|_| key.token("a").unwrap()).collect();
+        assert_eq!(tokens.len(), 1_000);
     }
 
     #[test]

@@ -78,10 +78,10 @@ async fn an_endless_body_is_stopped_by_size_or_by_time() {
         "127.0.0.1",
         ENDLESS,
         "x",
-        CallLimits { timeout: Duration::from_millis(300), ..LIMITS },
+        CallLimits { timeout: Duration::from_secs(3), ..LIMITS },
     )
     .await;
-    assert_eq!(by_time.0, Err(HttpError::NoAnswer));
+    assert_eq!(by_time.0, Err(HttpError::Incomplete(http::StatusCode::OK)));
 }
 
 #[tokio::test]

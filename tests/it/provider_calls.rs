@@ -36,6 +36,7 @@ fn every_api_reads_plain_http_the_same_way() {
             (page(503), "SENT 1000 after 2"),
             (page(403), "SENT 1000 after 2"),
             (Reply::failed(HttpError::NotConnected), "SENT 1000 after 2"),
+            (Reply::failed(HttpError::Incomplete(http::StatusCode::OK)), "SENT 1000 after 1"),
             (page(400), "BOUNCE 9012 after 1"),
             (page(413), "BOUNCE 9452 after 1"),
             (page(500), "BOUNCE 9013 after 1"),

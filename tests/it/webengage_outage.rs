@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use serde_json::json;
 use veilpost_shared::format;
 use veilpost_shared::report::Reports;
 use veilpost_tests::Rig;
 use veilpost_tests::faults::Effect;
 use veilpost_tests::fixtures::{email, key, sparkpost_batch, sparkpost_event};
+use veilpost_tests::world::Reply;
 
 fn bounced_while_webengage_answers(status: u16) -> Rig {
     let mut rig = Rig::default();
@@ -56,4 +58,26 @@ fn after_three_days_they_wait_as_dead_letters_and_can_be_replayed() {
     drop(world);
     rig.settle();
     assert_eq!(rig.dsns("m1"), ["SENT 1000", "BOUNCE 9021"]);
+}
+
+#[test]
+fn a_webengage_that_hangs_does_not_hold_up_the_evidence_against_a_second_send() {
+    let mut rig =
+        Rig::with(|config| config.deliver["retry"] = json!({"unknown_grace_seconds": 25}));
+    rig.world().dsns_time_out = true;
+    let ids: Vec<_> = (0..800).map(|n| format!("m{n}")).collect();
+    let mut calls = 0;
+    rig.respond(move |_| {
+        calls += 1;
+        if calls == 800 { Reply::new(504, "") } else { Reply::accepted() }
+    });
+    ids.iter().for_each(|id| rig.accept("sparkpost", &email(id, "ann@example.org")));
+    rig.run_for(Duration::from_secs(8));
+    let events: Vec<_> = ids
+        .iter()
+        .map(|id| sparkpost_event("injection", &key("sparkpost", id), "ann@example.org"))
+        .collect();
+    rig.request(sparkpost_batch(&events));
+    rig.run_for(Duration::from_secs(40));
+    assert_eq!(rig.calls().len(), 800);
 }

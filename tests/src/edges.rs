@@ -266,6 +266,9 @@ impl Http for Process {
                 public_only: limits.public_only,
                 run,
             };
+            if is_dsn && world.dsns_time_out {
+                return Reply { takes: limits.timeout * 2, ..Reply::accepted() };
+            }
             if is_dsn {
                 world.dsns.extend(world.dsn_status.is_none().then_some(call));
                 return Reply::new(world.dsn_status.unwrap_or(200), "");

@@ -336,6 +336,7 @@ impl Deployment {
                 dead_letters,
                 http: edges,
                 clock,
+                health: Default::default(),
             })
         } else {
             let credentials = Credentials::new("test", "test", None, None, "test");

@@ -41,6 +41,7 @@ pub struct World {
     pub watcher: Option<Watcher>,
     /// What WebEngage answers, if not 200.
     pub dsn_status: Option<u16>,
+    pub dsns_time_out: bool,
     pub calls: Vec<Call>,
     pub dsns: Vec<Call>,
     /// Webhooks that providers are about to post.

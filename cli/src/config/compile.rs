@@ -24,7 +24,8 @@ use veilpost_shared::state::UnknownPolicy;
 
 use super::source::{self, Environment, Problem, locate};
 
-const DAY: u32 = 86_400;
+/// A day less than the queues keep a message, so that it expires with a DSN before SQS deletes it.
+const LONGEST_AGE: u32 = 6 * 86_400;
 /// State must outlive a job's longest age and its 14 days as a dead letter, or a replay could send twice.
 const RETENTION_DAYS: RangeInclusive<u16> = 22..=3_650;
 
@@ -348,7 +349,7 @@ fn check_times(file: &File, document: &DeTable) -> Result<(), Problem> {
         ("provider_timeout_seconds", retry.provider_timeout_seconds, 1..=60),
     ];
     for (key, value, range) in
-        others.into_iter().chain(ages.map(|(key, age)| (key, age, 1..=7 * DAY)))
+        others.into_iter().chain(ages.map(|(key, age)| (key, age, 1..=LONGEST_AGE)))
     {
         if !range.contains(&value) {
             return Err(problem(key, format!("must be from {} to {}", range.start(), range.end())));

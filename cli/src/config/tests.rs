@@ -68,6 +68,7 @@ fn every_problem_points_at_its_line_and_shows_no_secret() {
         ("port = 2465", "port = 70000", "a port number"),
         ("smtp.example.com", "smtp.example.com:25", "without a scheme or a port"),
         ("workspace_id = \"w-1\"", "workspace_id = \"../x\"", "letters, digits"),
+        ("age_seconds = 43200", "age_seconds = 604800", "from 1 to 518400"),
         ("max_delay_seconds = 600", "max_delay_seconds = 901", "from 1 to 900"),
     ] {
         let line = FROZEN[..FROZEN.find(from).unwrap()].matches('\n').count() + 1;

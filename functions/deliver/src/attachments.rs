@@ -121,7 +121,9 @@ async fn fetch(
                 HttpError::NotPublic => REFUSED,
                 HttpError::TooLarge(status) if status.is_success() => TOO_LARGE,
                 HttpError::TooLarge(status) => by_status(status.as_u16()),
-                HttpError::NotConnected | HttpError::NoAnswer => TRY_LATER,
+                HttpError::NotConnected | HttpError::NoAnswer | HttpError::Incomplete(_) => {
+                    TRY_LATER
+                }
             })?;
         let header = |name| response.headers().get(name).and_then(|value| value.to_str().ok());
         match (response.status().as_u16(), header(LOCATION)) {

@@ -182,7 +182,7 @@ impl<'a> Delivery<'a> {
         for (index, verdict) in self.verdicts.iter().enumerate() {
             match verdict {
                 Verdict::Deliverable(_, fingerprint) => {
-                    state.recipients[index].fingerprint = Some(fingerprint.clone())
+                    state.recipients[index].fingerprint.get_or_insert_with(|| fingerprint.clone());
                 }
                 Verdict::Refused(failure) => state.give_up(index, *failure, now),
             }

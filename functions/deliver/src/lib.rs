@@ -4,7 +4,7 @@ mod attachments;
 mod delivery;
 mod pacing;
 mod provider_call;
-mod resting;
+
 mod screening;
 
 use std::sync::Arc;
@@ -16,6 +16,7 @@ use veilpost_shared::aws::Aws;
 use veilpost_shared::backoff::seconds;
 use veilpost_shared::config::DeliverConfig;
 use veilpost_shared::edges::{BlobReader, Clock, Decryptor, EdgeError, Http, Queue, Source, Store};
+use veilpost_shared::health::Health;
 use veilpost_shared::job::{Content, Job, JobQueues, Payload};
 use veilpost_shared::report::{self, REPORTS_PER_MESSAGE, Report};
 use veilpost_shared::root_key::RootKey;
@@ -45,7 +46,7 @@ pub struct DeliverFunction {
 #[derive(Default)]
 pub struct Warm {
     files: attachments::FileCache,
-    health: resting::Health,
+    health: Health,
 }
 
 /// What the jobs of one invocation share.
@@ -56,6 +57,8 @@ struct Batch<'a> {
     invocation: &'a Invocation,
     call_timeout: Duration,
     pacer: pacing::Pacer,
+    /// However large the batch, only so many messages hold their files at once.
+    attachment_holders: Semaphore,
     /// Encoding copies an attachment several times, so only so many bytes are in a call at once.
     attachment_room: Semaphore,
 }
@@ -88,6 +91,7 @@ impl DeliverFunction {
             call_timeout: seconds(config.retry.provider_timeout_seconds)
                 .min(invocation.time_left(self.clock.now()) / 2),
             pacer: pacing::Pacer::default(),
+            attachment_holders: Semaphore::new(10),
             attachment_room: Semaphore::new(2 * limits::ATTACHMENT_BYTES),
         };
         let mut failed = Vec::new();

@@ -34,9 +34,19 @@ impl<'a> Delivery<'a> {
         record: &mut Record<'_, MessageState>,
     ) -> Result<(), EdgeError> {
         let route = self.route();
+        let has_files =
+            matches!(&self.content.body, Body::Email(body) if !body.attachments.is_empty());
+        let _holding = self.batch.attachment_holders.acquire_many(has_files.into()).await;
         let files = match (&self.content.body, self.claimable(record).is_empty()) {
             (_, true) => return Ok(()),
-            _ if route.is_empty() => Err(Outcome::NotSent(Setback::NotConfigured)),
+            _ if route.is_empty() => {
+                tracing::error!(
+                    account = self.job.message.account,
+                    "the account has no provider for this message"
+                );
+                self.batch.invocation.metrics.count(Metric::ProviderAuthFailures);
+                Err(Outcome::NotSent(Setback::NotConfigured))
+            }
             (Body::Email(body), _) => {
                 self.batch.function.warm.files.fetch_all(self.batch, &body.attachments).await
             }
@@ -244,8 +254,13 @@ impl<'a> Delivery<'a> {
                 .metrics
                 .add(metric, outcomes.iter().filter(|outcome| **outcome == counted).count());
         }
-        let rest_until = batch.now() + seconds(batch.config.retry.provider_rest_seconds);
-        batch.function.warm.health.observe(offer.name, &outcomes, rest_until);
+        let (health, rest) =
+            (&batch.function.warm.health, seconds(batch.config.retry.provider_rest_seconds));
+        if outcomes.contains(&Outcome::Accepted) {
+            health.worked(offer.name);
+        } else if outcomes.iter().any(|outcome| outcome.is_provider_fault()) {
+            health.failed(offer.name, batch.now() + rest);
+        }
         tracing::info!(
             key = self.job.message.key().as_str(),
             provider = offer.name,

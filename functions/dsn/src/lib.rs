@@ -6,10 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::StreamExt;
+use futures::future::join_all;
+use tokio::sync::Semaphore;
 use veilpost_shared::config::DsnConfig;
 use veilpost_shared::edges::{Clock, EdgeError, Http, Queue, Source, Store};
 use veilpost_shared::format;
+use veilpost_shared::health::Health;
 use veilpost_shared::message::MessageKey;
 use veilpost_shared::report::{self, REPORTS_PER_MESSAGE, Report, Reports};
 use veilpost_shared::runtime::{Invocation, QueueRecord};
@@ -25,6 +27,8 @@ pub struct DsnFunction {
     pub dead_letters: Arc<dyn Queue>,
     pub http: Arc<dyn Http>,
     pub clock: Arc<dyn Clock>,
+    /// Which accounts' DSN URLs have stopped answering.
+    pub health: Health,
 }
 
 /// One message's reports in this batch, and the records that they came in.
@@ -71,18 +75,17 @@ impl DsnFunction {
             }
         }
 
-        let settlements = futures::stream::iter(&groups).map(async |(key, group)| {
+        let [applying, posting] = &[CONCURRENT_MESSAGES; 2].map(Semaphore::new);
+        let settlements = groups.iter().map(async |(key, group)| {
             (
                 group,
-                Settlement { function: self, config: &config, invocation, key }
+                Settlement { function: self, config: &config, invocation, key, applying, posting }
                     .run(&group.reports)
                     .await,
             )
         });
         let mut onward = BTreeMap::<Onward, Vec<(Report, &Group)>>::new();
-        for (group, later) in
-            settlements.buffer_unordered(CONCURRENT_MESSAGES).collect::<Vec<_>>().await
-        {
+        for (group, later) in join_all(settlements).await {
             let Some(Later { reports, retry_after }) = later else { continue };
             for report in reports {
                 let is_over =
@@ -102,7 +105,7 @@ impl DsnFunction {
         });
         let sends =
             chunks.map(async |(route, chunk)| (chunk, self.pass_on(route, chunk, &config).await));
-        for (chunk, result) in futures::future::join_all(sends).await {
+        for (chunk, result) in join_all(sends).await {
             if let Err(error) = result {
                 tracing::error!(%error, "reports could not be queued again");
                 failed.extend(chunk.iter().flat_map(|(_, group)| &group.record_ids));

@@ -18,6 +18,7 @@ async fn main() -> Result<(), Error> {
         dead_letters: SqsQueue::from_env(&aws, "REPORTS_DEAD_LETTER_URL")?,
         http: aws.http(),
         clock: Arc::new(SystemClock),
+        health: Default::default(),
     };
     runtime::serve(async |event, invocation| {
         Ok(batch_response(function.handle(&queue_records(event)?, invocation).await?))

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use tokio::sync::Semaphore;
+use veilpost_shared::backoff::seconds;
 use veilpost_shared::config::DsnConfig;
 use veilpost_shared::edges::{CallLimits, EdgeError, HttpError};
 use veilpost_shared::http_client::retry_after;
@@ -24,6 +26,10 @@ pub struct Settlement<'a> {
     pub config: &'a DsnConfig,
     pub invocation: &'a Invocation,
     pub key: &'a MessageKey,
+    /// Separate turns, so that a slow WebEngage cannot hold up events: they are the evidence that
+    /// keeps `deliver` from sending a message again.
+    pub applying: &'a Semaphore,
+    pub posting: &'a Semaphore,
 }
 
 /// What must be looked at again.
@@ -80,7 +86,8 @@ impl<'a> Settlement<'a> {
         handed_over: Option<Owner>,
         owner: Owner,
     ) -> Result<Option<Record<'a, MessageState>>, Unfinished> {
-        if !self.can_post_before(self.invocation.deadline) {
+        let _turn = self.applying.acquire().await;
+        if self.invocation.time_left(self.now()).is_zero() {
             return Err(Unfinished(None));
         }
         let Some(mut record) = self.find(reports).await? else {
@@ -130,6 +137,7 @@ impl<'a> Settlement<'a> {
         record: &mut Record<'_, MessageState>,
         lease: Lease,
     ) -> Result<(), Unfinished> {
+        let _turn = self.posting.acquire().await;
         let state = record.value().clone();
         let mut progress = Progress::default();
         let result = self.work(&state, lease.until, &mut progress).await;
@@ -191,8 +199,14 @@ impl<'a> Settlement<'a> {
                 account = message.account,
                 "the account has no DSN URL for this channel"
             );
+            self.invocation.metrics.count(Metric::DsnAuthFailures);
             return Err(Unfinished(None));
         };
+        let (health, service) =
+            (&self.function.health, format!("{} {}", message.account, message.channel.name()));
+        if health.is_resting(&service, self.now()) {
+            return Err(Unfinished(None));
+        }
         let mut request =
             http::Request::post(target.url.expose()).header(CONTENT_TYPE, "application/json");
         if let Some(token) = &target.token {
@@ -206,18 +220,23 @@ impl<'a> Settlement<'a> {
         };
         let (status, wait) = match answer {
             Ok(response) => (response.status(), retry_after(response.headers(), self.now())),
-            Err(HttpError::TooLarge(status)) => (status, None),
+            Err(HttpError::TooLarge(status) | HttpError::Incomplete(status)) => (status, None),
             Err(error) => {
                 tracing::warn!(key, %error, "WebEngage could not be reached");
+                health.failed(
+                    &service,
+                    self.now() + seconds(self.config.retry.provider_rest_seconds),
+                );
                 return Err(Unfinished(None));
             }
         };
+        health.worked(&service);
         if status.is_success() {
             tracing::debug!(key, event = ?dsn.event, "posted");
             return Ok(());
         }
         // Even a 4xx is retried: it means a wrong URL or token, which an operator can mend.
-        if matches!(status.as_u16(), 401 | 403) {
+        if !status.is_server_error() && !matches!(status.as_u16(), 408 | 429) {
             self.invocation.metrics.count(Metric::DsnAuthFailures);
         }
         tracing::warn!(

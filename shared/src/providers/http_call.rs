@@ -29,7 +29,7 @@ pub fn post_json<'a>(
                     answer.retry_after = retry_after(response.headers(), context.clock.now());
                     (response.status(), answer)
                 }
-                Err(HttpError::TooLarge(status)) => (status, by_status(status.as_u16()).into()),
+
                 Err(error) => return by_error(error).into(),
             };
         answer.status = Some(status.as_u16());
@@ -58,6 +58,10 @@ pub fn by_error(error: HttpError) -> Outcome {
             Outcome::NotSent(Setback::ProviderUnavailable)
         }
         HttpError::NoAnswer => Outcome::Unknown,
-        HttpError::TooLarge(status) => by_status(status.as_u16()),
+        // Only its body would tell whether a 400 is final.
+        HttpError::Incomplete(status) if status == http::StatusCode::BAD_REQUEST => {
+            Outcome::NotSent(Setback::ProviderUnavailable)
+        }
+        HttpError::TooLarge(status) | HttpError::Incomplete(status) => by_status(status.as_u16()),
     }
 }

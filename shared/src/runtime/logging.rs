@@ -17,9 +17,10 @@ pub fn install() {
         .finish()
         .with(only_ours(level.unwrap_or(LevelFilter::INFO)))
         .init();
-    // A panic's message can quote the text that caused it.
+    // A panic's message can quote the text that caused it, and the runtime would pass it on to Lambda.
     std::panic::set_hook(Box::new(|panic| {
         tracing::error!(location = panic.location().map(ToString::to_string), "panicked");
+        std::process::abort();
     }));
 }
 

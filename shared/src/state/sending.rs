@@ -22,6 +22,16 @@ pub enum Outcome {
     Unknown,
 }
 
+impl Outcome {
+    /// Throttling and refusals are not: a provider that gives those is working.
+    pub fn is_provider_fault(self) -> bool {
+        matches!(
+            self,
+            Self::Unknown | Self::NotSent(Setback::ProviderUnavailable | Setback::ProviderDenied)
+        )
+    }
+}
+
 /// What came of one lease, with each recipient as an index into the state's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CallResult {

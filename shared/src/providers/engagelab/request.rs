@@ -60,7 +60,8 @@ pub fn mail(mut email: Email, context: Context) -> Result<Value, Answer> {
     let mut mail = json!({
         "from": quoted_mailbox(source.from_name.as_deref(), &source.from),
         "to": to,
-        "request_id": key,
+        // One message may take several calls, and EngageLab may drop a repeated id.
+    "request_id": context.root_key.sign("request id", &format!("{} {to:?}", key.as_str())),
         "custom_args": {KEY_FIELD: key, "proof": context.root_key.sign(PROOF_PURPOSE, key.as_str())},
     });
     mail["body"] = body;

@@ -18,13 +18,21 @@ struct Reply {
 #[serde(default)]
 pub struct Error {
     pub code: Text,
+    error_subcode: Text,
 }
 
 pub fn classify(status: u16, body: &[u8]) -> Answer {
-    let code = serde_json::from_slice::<Reply>(body).unwrap_or_default().error.code.number();
+    let error = serde_json::from_slice::<Reply>(body).unwrap_or_default().error;
+    let code = error.code.number();
     let answer = match code {
-        // Meta itself does not know what went wrong, so the message may have left.
-        Some(1 | 131_000) if status >= 500 => Outcome::Unknown,
+        // Only a code that names a passing cause says that a server error sent nothing.
+        Some(code) if status >= 500 && (code == 131_000 || setback(code).is_none()) => {
+            by_status(status)
+        }
+        // The phone-number id is wrong, or the token may not use it.
+        Some(100) if error.error_subcode.number() == Some(33) => {
+            Outcome::NotSent(Setback::ProviderDenied)
+        }
         Some(code) => setback(code).map_or(Outcome::Rejected(failure(code)), Outcome::NotSent),
         None => by_status(status),
     };
@@ -58,5 +66,27 @@ pub fn failure(code: u32) -> Failure {
         132_005 => Failure::TooLarge,
         100 | 131_008 | 131_009 | 131_051 | 131_053 | 132_007 | 135_000 => Failure::Rejected,
         other => Failure::ProviderCode(other),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_code_decides_before_the_status() {
+        for (status, error, expected) in [
+            (400, r#""code":130429"#, Outcome::NotSent(Setback::Throttled)),
+            (401, r#""code":190"#, Outcome::NotSent(Setback::ProviderDenied)),
+            (400, r#""code":100,"error_subcode":33"#, Outcome::NotSent(Setback::ProviderDenied)),
+            (400, r#""code":100"#, Outcome::Rejected(Failure::Rejected)),
+            (400, r#""code":424242"#, Outcome::Rejected(Failure::ProviderCode(424_242))),
+            (500, r#""code":131016"#, Outcome::NotSent(Setback::ProviderUnavailable)),
+            (500, r#""code":131000"#, Outcome::Unknown),
+            (500, r#""code":424242"#, Outcome::Unknown),
+        ] {
+            let body = format!(r#"{{"error":{{{error}}}}}"#);
+            assert_eq!(classify(status, body.as_bytes()).outcome(0), Some(expected), "{body}");
+        }
     }
 }

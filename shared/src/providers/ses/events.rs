@@ -118,7 +118,10 @@ fn events(wire: &Wire, caller: Caller) -> Option<Vec<ProviderEvent>> {
     };
     let complaint = &wire.complaint;
     Some(match wire.event_type.trimmed() {
-        "Send" => for_all(&mail.destination, Event::Accepted, &mail.timestamp),
+        // With several, `destination` may name those in the headers whose own copy is still to go.
+        "Send" if mail.destination.0.len() == 1 => {
+            for_all(&mail.destination, Event::Accepted, &mail.timestamp)
+        }
         "DeliveryDelay" => for_affected(&wire.delivery_delay, &|_| Event::Accepted),
         "Delivery" => {
             for_all(&wire.delivery.recipients, Event::Delivered, &wire.delivery.timestamp)

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use self::session::Session;
 use super::{Answer, Call, Context, Email, Outbound, Profile, Sender, mime};
+use crate::address::ascii_domain;
 use crate::failure::Setback;
 use crate::lenient::Text;
 use crate::secret::Secret;
@@ -35,6 +36,8 @@ pub struct Smtp {
     username: Option<String>,
     password: Option<Secret>,
     ca_certificate: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    helo_name: Option<String>,
     #[serde(skip)]
     parameters: OnceLock<TlsParameters>,
     #[serde(skip)]
@@ -68,6 +71,12 @@ impl Sender for Smtp {
         };
         if self.host.parse::<std::net::IpAddr>().is_err() && url::Host::parse(&self.host).is_err() {
             Some(("host", "expected a host name, without a scheme or a port"))
+        } else if self
+            .helo_name
+            .as_ref()
+            .is_some_and(|name| !name.is_ascii() || ascii_domain(name).is_none())
+        {
+            Some(("helo_name", "expected a domain in ASCII"))
         } else if self.username.is_some() != self.password.is_some() {
             Some(("username", "`username` and `password` go together"))
         } else if !self.ca_certificate.as_ref().is_none_or(is_pem) {
@@ -84,10 +93,11 @@ impl Sender for Smtp {
     ) -> Result<Call<'a>, Answer> {
         let mut email = message.email()?;
         // Connecting comes before the lease: a relay that is down has certainly sent nothing.
-        let connection = match tokio::time::timeout(context.timeout, self.connection()).await {
-            Ok(connection) => connection.map_err(|error| reply::refused_session(&error))?,
-            Err(_) => return Err(Setback::ProviderUnavailable.into()),
-        };
+        let connection =
+            match tokio::time::timeout(context.timeout, self.connection(&email.body.from)).await {
+                Ok(connection) => connection.map_err(|error| reply::refused_session(&error))?,
+                Err(_) => return Err(Setback::ProviderUnavailable.into()),
+            };
         let session = Session::new(connection);
         let takes_utf8 = session.takes_utf8();
         email.carry_only(|address| takes_utf8 || address.is_ascii())?;
@@ -114,7 +124,7 @@ impl Smtp {
         answer
     }
 
-    async fn connection(&self) -> Result<AsyncSmtpConnection, Error> {
+    async fn connection(&self, sender: &str) -> Result<AsyncSmtpConnection, Error> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         // RSET both proves the connection alive and clears a transaction that every recipient failed.
         if let Some(mut connection) = idle
@@ -126,7 +136,9 @@ impl Smtp {
         {
             return Ok(connection);
         }
-        let (tls, hello) = (self.tls_parameters()?, ClientId::default());
+        // Some relays refuse the usual greeting of a host without a name, `[127.0.0.1]`.
+        let name = self.helo_name.as_deref().or(sender.rsplit('@').next()).unwrap_or_default();
+        let (tls, hello) = (self.tls_parameters()?, ClientId::Domain(name.to_owned()));
         let implicit = self.tls == Tls::Implicit;
         let server = (self.host.as_str(), self.port.unwrap_or(if implicit { 465 } else { 587 }));
         let mut connection = AsyncSmtpConnection::connect_tokio1(

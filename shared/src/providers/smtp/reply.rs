@@ -22,11 +22,21 @@ pub fn refused_session(error: &Error) -> Answer {
 }
 
 pub fn classify(step: Step, status: u16, text: &str) -> Outcome {
-    let specific = EnhancedStatus::find(text).and_then(EnhancedStatus::failure);
-    let relay_denied = text.to_ascii_lowercase().contains("relay")
-        && specific.is_none_or(|failure| failure == Failure::Rejected);
+    let code = EnhancedStatus::find(text);
+    let specific = code.and_then(EnhancedStatus::failure);
+    // The reply may quote an address, which can hold any word.
+    let speaks_of_relaying = text
+        .to_ascii_lowercase()
+        .split(' ')
+        .any(|word| word.starts_with("relay") && !word.contains('@'));
+    let relay_denied =
+        speaks_of_relaying && specific.is_none_or(|failure| failure == Failure::Rejected);
     match (step, status, specific) {
         (_, 530 | 534 | 535 | 538, _) => Outcome::NotSent(Setback::ProviderDenied),
+        // Some relays say that the day's quota is used up with the code for congestion.
+        (Step::Sender | Step::Content, _, _) if code == Some(EnhancedStatus(5, 4, 5)) => {
+            Outcome::NotSent(Setback::Quota)
+        }
         (_, 500.., _) if relay_denied => Outcome::NotSent(Setback::ProviderDenied),
         (Step::Recipient | Step::Content, _, Some(full @ Failure::MailboxFull)) => {
             Outcome::Rejected(full)
@@ -66,6 +76,13 @@ mod tests {
             (Step::Recipient, 451, "4.7.1 greylisted", NotSent(Setback::Deferred)),
             (Step::Recipient, 550, "no", Rejected(Failure::Rejected)),
             (Step::Recipient, 554, "5.7.1 Relay access denied", NotSent(Setback::ProviderDenied)),
+            (
+                Step::Recipient,
+                550,
+                "5.7.1 <a@privaterelay.example>: no",
+                Rejected(Failure::Rejected),
+            ),
+            (Step::Content, 550, "5.4.5 Daily limit", NotSent(Setback::Quota)),
             (Step::Recipient, 421, "4.3.2 closing", NotSent(Setback::ProviderUnavailable)),
             (Step::Sender, 550, "5.1.1 unknown", Rejected(Failure::SenderNotVerified)),
             (Step::Sender, 530, "5.7.0 log in first", NotSent(Setback::ProviderDenied)),
