@@ -23,7 +23,7 @@ def install(environment: str, label: str, requirements: list[Path]) -> None:
     stamp = folder / f"{label}.installed"
     if stamp.exists() and stamp.read_text() == digest:
         return
-    progress(f"Installing the {label} tools into {folder.relative_to(ROOT)}")
+    progress(f"Installing the {label} tools into {folder.relative_to(ROOT)} (a minute or two)")
     if not (folder / "bin" / "pip").exists():
         run([sys.executable, "-m", "venv", folder], quiet=True)
     pip: list[str | Path] = [folder / "bin" / "python", "-m", "pip", "install", "--quiet"]
