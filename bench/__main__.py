@@ -57,8 +57,11 @@ def command() -> None:
     results = Results(blocks={"machine": machine()})
     for part in args.only or PARTS:
         progress(f"Measuring: {part}")
+        shown = set(results.blocks)
         asyncio.run(PARTS[part](found, results))
-    print(*results.all_blocks().values(), sep="\n\n")
+        for name in sorted(results.blocks.keys() - shown):
+            print(results.blocks[name], end="\n\n", flush=True)
+    print(results.blocks["machine"], results.all_blocks()["targets"], sep="\n\n")
     if args.write:
         results.write_into(PAGE)
     if missed := [target for target in results.targets if not target.met]:

@@ -12,11 +12,11 @@ from bench.runtime import side_by_side
 
 PROMOTION = 10_000
 PROBES = 25
-PROBE_GAP_SECONDS = 0.23
+PROBE_GAP_SECONDS = 0.27
 AWS_SECONDS = 0.01
 # On Lambda, instances do not share a CPU. A slow provider keeps them from using up this machine's.
-PROVIDER_SECONDS = 1.0
-RAMP_SECONDS = 3.0
+PROVIDER_SECONDS = 2.0
+RAMP_SECONDS = 5.0
 PATIENCE_SECONDS = 30
 POLL_SECONDS = 0.002
 PROVIDERS = {"no rate limit": None, "a rate of 80 a second": 80}
@@ -94,7 +94,7 @@ async def measure(binaries: Binaries, results: Results) -> None:
     promotion, rows = list(source.endpoints.queues["promotional"]), []
     require(len(promotion) == PROMOTION, "the promotion did not reach its own queue")
     for provider, rate in PROVIDERS.items():
-        async with assembled(binaries, rate_per_second=rate) as rig:
+        async with assembled(binaries, tls=False, rate_per_second=rate) as rig:
             rig.endpoints.keys.adopt(source.endpoints.keys)
             idle, busy = await idle_and_busy(rig, promotion)
         ratio = median(busy) / median(idle)

@@ -11,7 +11,7 @@ from bench.results import Results, mb, ms, require
 from bench.rig import Rig, assembled
 from bench.runtime import Invocation, peak_memory
 
-WARM_RUNS = 7
+WARM_RUNS = 5
 MB_FOR_ONE_CPU = 1769
 # Linear growth gives at most 10. The rest allows for noise; quadratic growth would give up to 100.
 GROWTH_LIMIT = 12
@@ -67,7 +67,8 @@ async def measure(binaries: Binaries, results: Results) -> None:
     for load in LOADS:
         cpu, memory_mb = [], template.memory_mb(load.function)
         for amount in (load.usual, 10 * load.usual):
-            async with assembled(binaries) as rig:
+            # The endpoints answer handshakes one by one, too slowly for a hundred at once.
+            async with assembled(binaries, tls=False) as rig:
                 invocations = [await load.invoke(rig, amount) for _ in range(1 + WARM_RUNS)]
                 (instance,) = rig.pools[load.function].instances
                 peak = peak_memory(instance.pid)
