@@ -44,7 +44,7 @@ class Table:
         old = self.items.get(key)
         self.write_units += 1
         if not _holds(call, old):
-            return {"__type": CONDITION_FAILED}
+            return {"__type": CONDITION_FAILED, "Item": old}
         values = _numbers(call["ExpressionAttributeValues"])
         match call["UpdateExpression"]:
             case "SET booked_until = :end":

@@ -44,8 +44,11 @@ fn a_rate_too_slow_for_one_invocation_delays_mail_without_failing_it() {
 fn transactional_mail_does_not_wait_behind_a_rate_limited_promotion() {
     let mut rig = rig_with_backlog(14.0, 140);
     rig.run_for(Duration::from_secs(2));
-    rig.accept("sparkpost", &email("otp", "bo@example.org"));
+    let sent = |rig: &Rig| rig.calls().iter().filter(|call| call.mentions("bo@")).count();
+    (0..5).for_each(|n| rig.accept("sparkpost", &email(&format!("otp{n}"), "bo@example.org")));
+    rig.run_for(Duration::from_millis(150));
+    assert!(sent(&rig) >= 1);
     rig.run_for(Duration::from_secs(2));
-    assert_eq!(rig.dsns("otp"), ["SENT 1000"]);
+    assert_eq!(sent(&rig), 5);
     assert!(rig.calls().len() < 70);
 }

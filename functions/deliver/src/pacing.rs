@@ -15,7 +15,10 @@ use veilpost_shared::timestamp::Timestamp;
 
 use crate::Batch;
 
-/// A promotion books no further ahead than this, so transactional mail always finds a place soon.
+/// This share of the rate has a timeline of its own, for transactional mail alone, so that a
+/// one-time password need not wait for a promotion at all.
+const RESERVED_SHARE: f64 = 0.1;
+/// A promotion books no further ahead than this, so a burst of transactional mail finds a place soon too.
 const PROMOTION_HORIZON: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
@@ -24,6 +27,7 @@ pub struct Pacer(RefCell<HashMap<String, Rc<Lane>>>);
 /// The batch's sends that wait on one timeline. Whoever books, books for those behind too.
 #[derive(Default)]
 struct Lane {
+    has_tried_reserve: Cell<bool>,
     wanted: Cell<usize>,
     booking: Mutex<Booking>,
 }
@@ -70,8 +74,18 @@ impl Lane {
         rate: f64,
         units: usize,
     ) -> Result<Option<Timestamp>, EdgeError> {
-        let span =
-            |units: usize| Duration::try_from_secs_f64(units as f64 / rate).unwrap_or_default();
+        let span_at = |share: f64, units: usize| {
+            Duration::try_from_secs_f64(units as f64 / (rate * share)).unwrap_or_default()
+        };
+        if campaign == Campaign::Transactional && !self.has_tried_reserve.replace(true) {
+            let (key, now) = (format!("{key}#reserved"), batch.now());
+            if let Some(turn) =
+                batch.function.store.book(&key, span_at(RESERVED_SHARE, units), now, now).await?
+            {
+                return Ok(Some(turn));
+            }
+        }
+        let span = |units| span_at(1.0 - RESERVED_SHARE, units);
         let mut booking = self.booking.lock().await;
         while booking.used + units > booking.units {
             let (now, slack) = (batch.now(), batch.slack());

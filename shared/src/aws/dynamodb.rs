@@ -6,6 +6,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::operation::put_item::PutItemError;
+use aws_sdk_dynamodb::operation::update_item::UpdateItemError;
 use aws_sdk_dynamodb::operation::update_item::builders::UpdateItemFluentBuilder;
 use aws_sdk_dynamodb::types::{AttributeValue, ReturnValue, ReturnValuesOnConditionCheckFailure};
 
@@ -25,23 +26,28 @@ impl DynamoStore {
         Self { client: Client::new(&aws.config(3)), table }
     }
 
-    /// Moves the timeline's end, in microseconds, and returns it; `None` if the condition failed.
+    /// Moves the timeline's end, in microseconds. `Err` holds the end that failed the condition.
     async fn move_end(
         &self,
         key: &str,
         update: UpdateItemFluentBuilder,
-    ) -> Result<Option<u64>, EdgeError> {
-        let update = update.table_name(&self.table).key("pk", AttributeValue::S(key.to_owned()));
-        match update.return_values(ReturnValue::AllNew).send().await {
-            Ok(output) => Ok(output.attributes.and_then(|item| read_number(&item, "booked_until"))),
-            Err(error)
-                if error
-                    .as_service_error()
-                    .is_some_and(|error| error.is_conditional_check_failed_exception()) =>
-            {
-                Ok(None)
-            }
-            Err(error) => Err(failed("dynamodb:UpdateItem")(error)),
+    ) -> Result<Result<u64, u64>, EdgeError> {
+        let end = |item: Option<&Attributes>| {
+            item.and_then(|item| read_number(item, "booked_until")).unwrap_or_default()
+        };
+        let update = update
+            .table_name(&self.table)
+            .key("pk", AttributeValue::S(key.to_owned()))
+            .return_values(ReturnValue::AllNew)
+            .return_values_on_condition_check_failure(ReturnValuesOnConditionCheckFailure::AllOld);
+        match update.send().await {
+            Ok(output) => Ok(Ok(end(output.attributes()))),
+            Err(error) => match error.as_service_error() {
+                Some(UpdateItemError::ConditionalCheckFailedException(conflict)) => {
+                    Ok(Err(end(conflict.item())))
+                }
+                _ => Err(failed("dynamodb:UpdateItem")(error)),
+            },
         }
     }
 }
@@ -118,9 +124,14 @@ impl Store for DynamoStore {
             "attribute_not_exists(booked_until) OR booked_until < :now",
         )
         .expression_attribute_values(":end", number(now.saturating_add(span)));
-        for attempt in [restart, append] {
-            if let Some(end) = self.move_end(key, attempt).await? {
-                return Ok(Some(Timestamp(end.saturating_sub(span) / 1000)));
+        // Under load the first call settles it. The last is for when someone else restarted first.
+        let attempts =
+            if latest > now { vec![append.clone(), restart, append] } else { vec![restart] };
+        for attempt in attempts {
+            match self.move_end(key, attempt).await? {
+                Ok(end) => return Ok(Some(Timestamp(end.saturating_sub(span) / 1000))),
+                Err(end) if end > latest => break,
+                Err(_) => {}
             }
         }
         Ok(None)
