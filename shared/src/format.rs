@@ -40,7 +40,7 @@ pub fn encode<T: Serialize>(value: &T) -> String {
     // Only a map with keys that are not text can fail, and no stored type has one.
     let mut json = serde_json::to_string(value).unwrap_or_default();
     for (refused, escaped) in [("\u{fffe}", "\\ufffe"), ("\u{ffff}", "\\uffff")] {
-        if json.contains(refused) {
+        if memchr::memmem::find(json.as_bytes(), refused.as_bytes()).is_some() {
             json = json.replace(refused, escaped);
         }
     }
