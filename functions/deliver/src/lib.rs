@@ -2,6 +2,7 @@
 
 mod attachments;
 mod delivery;
+mod offer;
 mod pacing;
 mod provider_call;
 
