@@ -42,7 +42,7 @@ lint: tools ## Check the Rust, the Python and the template
 	$(BIN)/mypy
 
 soak: tools ## Run the long fault tests
-	cargo test --locked --test it -- --ignored soak --nocapture
+	cargo test --locked --release --test it -- --ignored soak --nocapture
 	VEILPOST_CAMPAIGN_SIZE=1000 $(BIN)/python -m pytest tests/e2e/test_crashes.py --capture=no
 
 bench: release-tools ## Measure speed, memory and size
@@ -54,12 +54,13 @@ sam-local: tools ## Run every function under `sam local` (needs Docker)
 deploy: release-tools ## Build, deploy to AWS and push the configuration
 	@$(BIN)/python -m local.deploy --stack "$(STACK)" --file "$(CONFIG)" $(PARAMS)
 
-package: ## Put a tarball of the release CLI in dist/
-	cargo build --locked --release --bin veilpost
+# Through cargo lambda, which shares `make deploy`'s compilation and links against an old glibc.
+package: release-tools ## Put a tarball of the CLI for x86_64 Linux in dist/
+	PATH="$(CURDIR)/$(BIN):$$PATH" cargo lambda build --locked --release --bin veilpost
 	@mkdir -p dist
-	@release="$${CARGO_TARGET_DIR:-target}/release" && \
-	name="veilpost-$$("$$release/veilpost" --version | cut -d ' ' -f 2)-$$(rustc --print host-tuple)" && \
-	tar -czf "dist/$$name.tar.gz" LICENSE veilpost.example.toml -C "$$release" veilpost && \
+	@version=$$(cargo pkgid veilpost | sed 's/.*[#@]//') && name="veilpost-$$version-x86_64-linux" && \
+	cp "$${CARGO_TARGET_DIR:-target}/lambda/veilpost/bootstrap" dist/veilpost && \
+	tar -czf "dist/$$name.tar.gz" LICENSE veilpost.example.toml -C dist veilpost && rm dist/veilpost && \
 	echo "Wrote dist/$$name.tar.gz"
 
 tools:
