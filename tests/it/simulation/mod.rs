@@ -92,7 +92,9 @@ fn it_notices_an_acknowledgement_that_comes_first() {
 #[test]
 #[ignore = "a million messages take minutes: run `make soak`"]
 fn soak_a_million_messages() {
-    let tally = run(1_000_000..1_005_000, 200, campaign::every_fault);
+    // Each hop may duplicate, so at the usual chance a long outage breeds hundreds of copies of a job.
+    let faults = || Faults { duplicate_chance: 0.01, ..campaign::every_fault() };
+    let tally = run(1_000_000..1_005_000, 200, faults);
     println!("{tally:?}");
     assert_eq!(tally.accepted, 1_000_000);
 }
