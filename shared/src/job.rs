@@ -77,6 +77,12 @@ pub struct EmailBody {
     pub attachments: Vec<AttachmentLink>,
 }
 
+impl EmailBody {
+    pub fn sender_domain(&self) -> &str {
+        self.from.rsplit('@').next().unwrap_or_default()
+    }
+}
+
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct AttachmentLink {
     pub name: Option<String>,

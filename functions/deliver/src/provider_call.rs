@@ -19,23 +19,23 @@ impl<'a> Delivery<'a> {
         record: &mut Record<'_, MessageState>,
     ) -> Result<(), EdgeError> {
         let route = self.route();
-        let has_files =
-            matches!(&self.content.body, Body::Email(body) if !body.attachments.is_empty());
-        let _holding = self.batch.attachment_holders.acquire_many(has_files.into()).await;
-        let files = match (&self.content.body, self.claimable(record).is_empty()) {
-            (_, true) => return Ok(()),
-            _ if route.is_empty() => {
-                tracing::error!(
-                    account = self.job.message.account,
-                    "the account has no provider for this message"
-                );
-                self.batch.invocation.metrics.count(Metric::ProviderAuthFailures);
-                Err(Outcome::NotSent(Setback::NotConfigured))
-            }
-            (Body::Email(body), _) => {
-                self.batch.function.warm.files.fetch_all(self.batch, &body.attachments).await
-            }
-            (Body::WhatsApp(_), _) => Ok(Vec::new()),
+        let links = match &self.content.body {
+            Body::Email(body) => &body.attachments[..],
+            Body::WhatsApp(_) => &[],
+        };
+        let _holding = self.batch.attachment_holders.acquire_many((!links.is_empty()).into()).await;
+        if self.claimable(record).is_empty() {
+            return Ok(());
+        }
+        let files = if route.is_empty() {
+            tracing::error!(
+                account = self.job.message.account,
+                "the account has no provider for this message"
+            );
+            self.batch.invocation.metrics.count(Metric::ProviderAuthFailures);
+            Err(Outcome::NotSent(Setback::NotConfigured))
+        } else {
+            self.batch.function.warm.files.fetch_all(self.batch, links).await
         };
         let files = match files {
             Ok(files) => files,
@@ -65,7 +65,7 @@ impl<'a> Delivery<'a> {
     fn route(&self) -> Vec<(&'a str, &'a Provider)> {
         let (config, message) = (self.batch.config, &self.job.message);
         let domain = match &self.content.body {
-            Body::Email(body) => body.from.rsplit('@').next(),
+            Body::Email(body) => Some(body.sender_domain()),
             Body::WhatsApp(_) => None,
         };
         let names = config

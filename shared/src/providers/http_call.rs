@@ -22,17 +22,14 @@ pub fn post_json<'a>(
         .body(crate::format::encode(body).into())
         .map_err(|_| Setback::ProviderDenied)?;
     Ok(Box::pin(async move {
-        let (status, mut answer) =
-            match context.http.call(request, CallLimits::within(context.timeout)).await {
-                Ok(response) => {
-                    let mut answer = classify(response.status().as_u16(), response.body());
-                    answer.retry_after = retry_after(response.headers(), context.clock.now());
-                    (response.status(), answer)
-                }
-
-                Err(error) => return by_error(error).into(),
-            };
-        answer.status = Some(status.as_u16());
+        let response = match context.http.call(request, CallLimits::within(context.timeout)).await {
+            Ok(response) => response,
+            Err(error) => return by_error(error).into(),
+        };
+        let status = response.status().as_u16();
+        let mut answer = classify(status, response.body());
+        answer.retry_after = retry_after(response.headers(), context.clock.now());
+        answer.status = Some(status);
         answer
     }))
 }

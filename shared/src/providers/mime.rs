@@ -33,7 +33,7 @@ pub fn render(email: &Email, context: Context) -> Vec<u8> {
     headers.insert_raw(subject(&body.subject));
     headers.set(header::Date::new(UNIX_EPOCH + Duration::from_millis(context.clock.now().0)));
     // The same id on a resend lets the mailbox drop the second copy.
-    let domain = body.from.rsplit('@').next().unwrap_or_default();
+    let domain = body.sender_domain();
     headers.insert_raw(verbatim(
         "Message-ID",
         format!("<{}@{domain}>", context.message.key().as_str()),

@@ -93,11 +93,15 @@ impl Sender for Smtp {
     ) -> Result<Call<'a>, Answer> {
         let mut email = message.email()?;
         // Connecting comes before the lease: a relay that is down has certainly sent nothing.
-        let connection =
-            match tokio::time::timeout(context.timeout, self.connection(&email.body.from)).await {
-                Ok(connection) => connection.map_err(|error| reply::refused_session(&error))?,
-                Err(_) => return Err(Setback::ProviderUnavailable.into()),
-            };
+        let connection = match tokio::time::timeout(
+            context.timeout,
+            self.connection(email.body.sender_domain()),
+        )
+        .await
+        {
+            Ok(connection) => connection.map_err(|error| reply::refused_session(&error))?,
+            Err(_) => return Err(Setback::ProviderUnavailable.into()),
+        };
         let session = Session::new(connection);
         let takes_utf8 = session.takes_utf8();
         email.carry_only(|address| takes_utf8 || address.is_ascii())?;
@@ -124,7 +128,7 @@ impl Smtp {
         answer
     }
 
-    async fn connection(&self, sender: &str) -> Result<AsyncSmtpConnection, Error> {
+    async fn connection(&self, sender_domain: &str) -> Result<AsyncSmtpConnection, Error> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         // RSET both proves the connection alive and clears a transaction that every recipient failed.
         if let Some(mut connection) = idle
@@ -137,7 +141,7 @@ impl Smtp {
             return Ok(connection);
         }
         // Some relays refuse the usual greeting of a host without a name, `[127.0.0.1]`.
-        let name = self.helo_name.as_deref().or(sender.rsplit('@').next()).unwrap_or_default();
+        let name = self.helo_name.as_deref().unwrap_or(sender_domain);
         let (tls, hello) = (self.tls_parameters()?, ClientId::Domain(name.to_owned()));
         let implicit = self.tls == Tls::Implicit;
         let server = (self.host.as_str(), self.port.unwrap_or(if implicit { 465 } else { 587 }));
