@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +11,7 @@ from local.client import email_request
 from local.shell import wait_for
 from local.stack import stack_outputs
 from local.tools import SAM_BIN
+from tests.e2e.gateway import SENT, queue_event
 from tests.e2e.people import hidden_address
 
 NAME = "bank"
@@ -88,13 +90,14 @@ def outputs(gateway, veilpost):
     return stack_outputs(gateway.aws("cloudformation"), NAME)
 
 
-def keep_backups(gateway, table):
+def set_retention(gateway, table, *, backups):
+    """The emulator's CloudFormation turns on neither TTL nor backups."""
     dynamodb = gateway.aws("dynamodb")
     dynamodb.update_time_to_live(
         TableName=table, TimeToLiveSpecification={"Enabled": True, "AttributeName": "expires_at"}
     )
     dynamodb.update_continuous_backups(
-        TableName=table, PointInTimeRecoverySpecification={"PointInTimeRecoveryEnabled": True}
+        TableName=table, PointInTimeRecoverySpecification={"PointInTimeRecoveryEnabled": backups}
     )
 
 
@@ -135,7 +138,7 @@ def test_a_hardened_stack_is_judged_by_what_aws_says_of_it(gateway, veilpost, ou
         lock(*too_weak)
         assert "audit archive" in judged().failed
     lock("COMPLIANCE", 365)
-    keep_backups(gateway, outputs["TableName"])
+    set_retention(gateway, outputs["TableName"], backups=True)
     gateway.aws("dynamodb").update_table(
         TableName=outputs["TableName"],
         SSESpecification={"Enabled": True, "SSEType": "KMS", "KMSMasterKeyId": key},
@@ -158,6 +161,23 @@ def test_deploy_guards_a_live_stack(veilpost, outputs):
     assert "change it there" in said("MultiRegionKeys=false", expect=1)
     assert f"{outputs['ApiUrl']} will stop answering" in said("WebAclArn=", expect=0)
     assert "warning" not in said(expect=0)
+
+
+def test_the_first_push_applies_at_once_to_functions_that_ran_before_it(gateway, veilpost, outputs):
+    """The sweep's schedule, or an old domain's traffic, can start them as the stack is created."""
+    for function in ("Send", "Dsn"):
+        secret = outputs[f"{function}ConfigSecret"]
+        gateway.aws("secretsmanager").put_secret_value(SecretId=secret, SecretString="{}")
+    gateway.kill_functions()
+    bank = replace(gateway, stack=replace(gateway.stack, name=NAME, outputs=outputs))
+    request = email_request(veilpost("encrypt", hidden_address()).stdout.strip())
+    bank.invoke("dsn", queue_event([]))
+    assert bank.post("main", request).status == 403
+
+    veilpost("config", "push", "--file=bank.toml")
+    assert bank.send("main", request).outcome(1)[0] == SENT
+    assert bank.metric("dsn", "DsnAuthFailures") == 0
+    bank.settle()
 
 
 def test_a_restore_takes_only_the_tables_own_keys_and_sends_what_was_waiting(
@@ -202,10 +222,7 @@ def test_a_restore_takes_only_the_tables_own_keys_and_sends_what_was_waiting(
     ]:
         assert refusal in veilpost(*restore, mistake, "--dry-run", expect=1).stderr
 
-    gateway.aws("dynamodb").update_continuous_backups(
-        TableName=outputs["TableName"],
-        PointInTimeRecoverySpecification={"PointInTimeRecoveryEnabled": False},
-    )
+    set_retention(gateway, outputs["TableName"], backups=False)
     assert "point-in-time recovery is off" in veilpost(*restore).stderr
     restored = stack_outputs(cloudformation, NAME)
     kms, key = gateway.aws("kms"), {"KeyId": outputs["KmsKeyArn"], "PolicyName": "default"}

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use serde_json::{Value, json};
+use veilpost_shared::edges::aws::NEVER_PUSHED;
 
 use super::masking::masked;
 use super::parts::Parts;
@@ -16,7 +17,7 @@ pub async fn run(stack: &Stack, output: Output) -> Result<Exit> {
     let is_whole = live.parts.is_whole() && !live.is_cut_short;
     let heading = if is_whole {
         format!("# {name}, as pushed at {at}")
-    } else if live.parts.texts() == ["{}"; 4] {
+    } else if live.parts.texts() == [NEVER_PUSHED; 4] {
         format!("# {name} has no configuration; run `veilpost config push`")
     } else {
         format!(

@@ -27,7 +27,7 @@ pub use self::dynamodb_bulk::{BulkTable, Kind};
 pub use self::kms::KmsKeys;
 pub use self::lambda::LambdaDecryptor;
 pub use self::s3::{S3Blobs, s3_client};
-pub use self::secrets::{CachedSecret, Secrets};
+pub use self::secrets::{CachedSecret, NEVER_PUSHED, Secrets};
 pub use self::sqs::SqsQueue;
 use crate::common::environment::{MissingVariable, env, optional_env};
 pub use crate::edges::Row;

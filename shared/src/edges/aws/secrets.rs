@@ -19,6 +19,9 @@ use crate::privacy::root_key::RootKey;
 /// An outage of Secrets Manager should not stop mail, nor keep a revoked credential alive for long.
 const OUTAGE_ALLOWANCE: Duration = Duration::from_secs(900);
 
+/// What the template puts in a configuration secret, and the first push replaces.
+pub const NEVER_PUSHED: &str = "{}";
+
 #[derive(Clone)]
 pub struct Secrets(Client);
 
@@ -84,6 +87,11 @@ struct Reading<T> {
 }
 
 impl<T> CachedSecret<T> {
+    /// A new stack's functions can run before its first push, and must not go on refusing after it.
+    fn is_fresh(&self, reading: &Reading<T>, now: Timestamp) -> bool {
+        *reading.text != NEVER_PUSHED && now.since(reading.tried_at) < self.lifetime
+    }
+
     async fn read(
         &self,
         last: Option<&Reading<T>>,
@@ -107,7 +115,7 @@ impl<T: Send + Sync> Source<T> for CachedSecret<T> {
         last.take_if(|last| {
             now.since(last.read_at) > self.lifetime.saturating_add(OUTAGE_ALLOWANCE)
         });
-        if let Some(fresh) = last.as_ref().filter(|last| now.since(last.tried_at) < self.lifetime) {
+        if let Some(fresh) = last.as_ref().filter(|last| self.is_fresh(last, now)) {
             return Ok(fresh.value.clone());
         }
         match (self.read(last.as_ref(), now).await, last.as_mut()) {
