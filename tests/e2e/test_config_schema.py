@@ -92,6 +92,7 @@ def test_variables_other_spellings_and_keys_taken_from_a_preset_are_valid(old, n
         ("{ bearer = ", "{ password = ", "accounts.main.credentials.0"),
         ("time_zone = ", "timezone = ", "accounts.main.sms"),
         ("max_delay_seconds = 900", "max_delay_seconds = 1.5", "retry.max_delay_seconds"),
+        ("retention_days = 35", "retention_days = 21", "retention_days"),
         ("MultiRegionKeys = ", "MultiRegion = ", "parameters"),
         ('type = "sparkpost"', 'type = "pigeon"', "providers.sparkpost"),
         ('type = "sparkpost"', 'type = "ses"', "providers.sparkpost"),

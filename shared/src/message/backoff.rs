@@ -25,7 +25,8 @@ pub struct RetrySettings {
     pub max_delay_seconds: u32,
     /// How long after its receipt a transactional message may still be sent. At most 6 days.
     pub transactional_age_seconds: u32,
-    /// The same for a promotion. Time spent paused or outside `promotion_hours` does not count.
+    /// How long after its receipt a promotion may still be sent. At most 6 days. Time spent paused
+    /// or outside `promotion_hours` does not count.
     pub promotional_age_seconds: u32,
     /// How long a DSN is retried before it becomes a dead letter. At most 6 days.
     pub dsn_age_seconds: u32,

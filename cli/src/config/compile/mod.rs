@@ -41,6 +41,7 @@ struct File {
     retry: RetrySettings,
     /// How many days a message's state is kept after its last change. At least 22.
     #[serde(default)]
+    #[schemars(range(min = *times::RETENTION_DAYS.start(), max = *times::RETENTION_DAYS.end()))]
     retention_days: Retention,
     /// Where attachments may be fetched from.
     #[serde(default)]

@@ -26,7 +26,7 @@ pub(super) fn accounts(generator: &mut SchemaGenerator) -> Schema {
     let mut account = generator.subschema_for::<Account>().to_value();
     for name in Channel::ALL.map(Channel::name) {
         let mut channel = generator.subschema_for::<ChannelSettings>().to_value();
-        channel["description"] = json!(format!("How the account sends {name}."));
+        channel["description"] = json!(format!("How the account sends on the `{name}` channel."));
         account["properties"][name] = channel;
     }
     json_schema!({"type": "object", "additionalProperties": account})

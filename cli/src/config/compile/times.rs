@@ -10,7 +10,7 @@ use veilpost_shared::message::backoff::{LONGEST_AGE_SECONDS, RetrySettings, seco
 use crate::config::source::{Problem, locate};
 
 /// State must outlive a job's longest age and its 14 days as a dead letter, or a replay could send twice.
-const RETENTION_DAYS: RangeInclusive<u16> = 22..=3_650;
+pub(super) const RETENTION_DAYS: RangeInclusive<u16> = 22..=3_650;
 
 pub(super) fn check(
     retry: &RetrySettings,
